@@ -1,0 +1,69 @@
+"""A transistor-level circuit simulator for subthreshold and neuromorphic chips.
+
+The public API is `__all__` and `minispice.reduced`. Every other module is internal.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from minispice._errors import (
+    CircuitWarning,
+    InputError,
+    Interrupted,
+    MinispiceError,
+    NetlistError,
+    SimulationError,
+)
+
+if TYPE_CHECKING:
+    from minispice._api import Circuit, copy_examples, load, parse
+    from minispice.results.comparison import Comparison, compare
+    from minispice.results.files import read
+    from minispice.results.report import Report, Run
+    from minispice.results.result import Result
+    from minispice.results.spikes import SpikeTrain
+
+__version__ = "0.1.0"
+__all__ = [
+    "Circuit",
+    "CircuitWarning",
+    "Comparison",
+    "InputError",
+    "Interrupted",
+    "MinispiceError",
+    "NetlistError",
+    "Report",
+    "Result",
+    "Run",
+    "SimulationError",
+    "SpikeTrain",
+    "compare",
+    "copy_examples",
+    "load",
+    "parse",
+    "read",
+]
+
+# Imported on first use, so that `minispice --help` does not wait for NumPy.
+_HOMES = {
+    **dict.fromkeys(("Circuit", "copy_examples", "load", "parse"), "_api"),
+    **dict.fromkeys(("Comparison", "compare"), "results.comparison"),
+    **dict.fromkeys(("Report", "Run"), "results.report"),
+    "read": "results.files",
+    "Result": "results.result",
+    "SpikeTrain": "results.spikes",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "reduced":
+        return importlib.import_module("minispice.reduced")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'minispice' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"minispice.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "reduced", "__version__"]

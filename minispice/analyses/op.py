@@ -1,0 +1,21 @@
+"""`.op`: the DC solution, and each device's state there."""
+
+from __future__ import annotations
+
+from minispice.analyses.simulation import Simulation
+from minispice.results.result import Result
+
+
+def run(simulation: Simulation) -> Result:
+    point = simulation.bias()
+    state, chosen = point.system.state, simulation.selection
+    result = simulation.result("op", {})
+    result._vectors.table.append(chosen.rows(state[None, chosen.unknowns]))
+    devices = {}
+    for batch in simulation.net.batches:
+        if quantities := batch.quantities(state):
+            rows = zip(*(values.tolist() for values, _ in quantities.values()), strict=True)
+            devices.update((e.name, dict(zip(quantities, row, strict=True))) for e, row in zip(batch.elements, rows, strict=True))
+    order = (element.name for element in simulation.circuit.elements if element.name in devices)
+    result.details = {"method": point.method, "devices": {name: devices[name] for name in order}}
+    return result

@@ -1,0 +1,177 @@
+"""The commands and their arguments."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import minispice
+from minispice._errors import printable
+from minispice.cli.console import FAILED, Console, console
+
+if TYPE_CHECKING:
+    from minispice import Report
+
+_FILE = click.Path(path_type=Path)
+_SET = click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a top-level .param, or a .step of that name.")
+_ALLOW_HDL = click.option("--allow-hdl", is_flag=True, help="Let the deck load Verilog-A or OSDI models, which are native code.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(minispice.__version__, prog_name="minispice")
+def minispice_command() -> None:
+    """A circuit simulator for subthreshold and neuromorphic chips."""
+
+
+def _load(deck: Path, settings: tuple[str, ...], allow_hdl: bool) -> minispice.Circuit:
+    pairs = [setting.partition("=") for setting in settings]
+    for name, equals, _ in pairs:
+        if not equals:
+            raise minispice.InputError(f"--set takes NAME=VALUE, not '{name}'")
+    return minispice.load(deck, params={name.strip(): value for name, _, value in pairs}, allow_hdl=allow_hdl)
+
+
+def _print_json(report: Report) -> None:
+    """A run at a time, so that a large study is never in memory twice."""
+    sys.stdout.write(json.dumps(report._head())[:-1] + ', "runs": [')
+    for number, run in enumerate(report.runs):
+        sys.stdout.write(("," if number else "") + "\n" + json.dumps(report._entry(run)))
+    sys.stdout.write("]}\n")
+
+
+def _deliver(report: Report, writers: list[tuple[Path, str]], as_json: bool, out: Console) -> None:
+    from minispice.cli import summary
+    from minispice.results.atomic import partial_name
+
+    out.clear()
+    problem = None
+    for path, method in writers:
+        try:
+            getattr(report, method)(partial_name(path) if report.partial else path)
+            if report.partial:
+                out.say(f"what was computed so far is in {partial_name(path)}")
+        except minispice.InputError as error:
+            problem = problem or error
+    if as_json:
+        _print_json(report)
+    else:
+        click.echo("\n".join(summary.of_report(report)))
+    if problem and not report.partial:
+        raise problem
+
+
+@minispice_command.command()
+@click.argument("deck", type=_FILE)
+@click.option("-o", "--output", type=_FILE, help="Write the results to a .raw, .csv or .npz file.")
+@_SET
+@click.option("--plot", type=_FILE, help="Draw the results to a .png, .svg or .pdf file.")
+@click.option("--table", type=_FILE, help="Write a CSV file with the measures of each run.")
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON report in place of the summary.")
+@_ALLOW_HDL
+@click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use. A study takes all by default.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the study on this Dask scheduler's workers.")
+@click.option("--study", type=_FILE, help="Keep each finished run in this file, and resume from it.")
+@click.option("--sample", type=click.IntRange(min=0), metavar="K", help="Run Monte Carlo sample K alone, counted from 0.")
+def run(deck: Path, output: Path | None, settings: tuple[str, ...], plot: Path | None, table: Path | None, as_json: bool, allow_hdl: bool, **how: Any) -> None:
+    """Do every analysis in DECK and print a summary."""
+    with console() as out:
+        from minispice.results import files
+
+        writers = []
+        for path, formats, method in ((output, files.FORMATS, "save"), (table, (".csv",), "save_table"), (plot, files.IMAGES, "plot")):
+            if path:
+                files.check(path, formats)
+                writers.append((path, method))
+        paths = [path.resolve() for path in (deck, output, table, plot, how["study"]) if path]
+        if len(set(paths)) < len(paths):
+            raise minispice.InputError("the deck and each output need a file of their own")
+        circuit = _load(deck, settings, allow_hdl)
+        measured = bool(circuit._flat.commands.measures)
+        waveforms = True if output or how["sample"] is not None or (plot and not measured) else False if measured else None
+        try:
+            report = circuit.run(**how, waveforms=waveforms, progress=out.progress)
+        except (minispice.SimulationError, minispice.Interrupted) as error:
+            if error.partial is not None:
+                _deliver(error.partial, writers, as_json, out)
+            raise
+        failed = [each for each in report.runs if each.error]
+        report.partial = bool(failed) and (report._seed is None or len(failed) == len(report.runs))
+        _deliver(report, writers, as_json, out)
+        if failed:
+            out.say(f"{'error' if report.partial else 'warning'}: {len(failed)} of {len(report.runs)} runs failed; the first: {failed[0].error}")
+            sys.exit(FAILED if report.partial else 0)
+
+
+@minispice_command.command()
+@click.argument("deck", type=_FILE)
+@_SET
+@_ALLOW_HDL
+def check(deck: Path, settings: tuple[str, ...], allow_hdl: bool) -> None:
+    """Read DECK and report on it, without simulating."""
+    with console():
+        from minispice.cli import summary
+
+        circuit = _load(deck, settings, allow_hdl)
+        circuit.check()
+        analyses = ", ".join(analysis.kind for analysis in circuit._flat.commands.analyses)
+        control = "a control block" * bool(circuit._job.deck.control)
+        click.echo(f"{printable(circuit.title)}\n{summary.census(circuit.devices)}")
+        click.echo(f"analyses: {', '.join(filter(None, (analyses, control))) or 'none'}\nno faults found")
+
+
+@minispice_command.command()
+@click.argument("result", type=_FILE)
+@click.argument("signals", nargs=-1)
+@click.option("-o", "--output", type=_FILE, help="Draw to a .png, .svg or .pdf file, and not in the terminal.")
+def plot(result: Path, signals: tuple[str, ...], output: Path | None) -> None:
+    """Plot SIGNALS from a RESULT file: ours, or a raw file of ngspice or LTspice."""
+    with console():
+        results = minispice.read(result)
+        if output:
+            from minispice.results import figures
+
+            figures.save(figures.of_results(results, signals), output)
+        else:
+            from minispice.cli import summary
+
+            click.echo("\n".join(summary.of_signals(results, signals)))
+
+
+def _spice_number(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    from minispice.netlist.numbers import parse_number
+
+    try:
+        return None if text is None else parse_number(text)
+    except minispice.NetlistError as error:
+        raise click.BadParameter(error.message) from None
+
+
+def _number_option(name: str, **settings: Any) -> Callable[[Any], Any]:
+    return click.option(name, type=str, metavar="NUMBER", callback=_spice_number, **settings)
+
+
+@minispice_command.command()
+@click.argument("a", type=_FILE)
+@click.argument("b", type=_FILE)
+@_number_option("--rtol", default="0.01", show_default=True, help="Relative to B; in a transient, to B's peak.")
+@_number_option("--atol", help="Absolute. By default 1 uV for voltages and 1 aA for currents.")
+def compare(a: Path, b: Path, rtol: float, atol: float | None) -> None:
+    """Compare two result files. The exit status is 1 if they differ."""
+    with console():
+        comparison = minispice.compare(a, b, rtol=rtol, atol=atol)
+        click.echo("\n".join(map(printable, str(comparison).split("\n"))))
+        sys.exit(0 if comparison else FAILED)
+
+
+@minispice_command.command()
+@click.argument("folder", type=_FILE)
+def examples(folder: Path) -> None:
+    """Copy the shipped netlists into FOLDER."""
+    with console():
+        copied = minispice.copy_examples(folder)
+        click.echo(f"{len(copied)} netlists are in {folder}. Try: minispice run {folder / 'patel_neuron.cir'}")

@@ -1,0 +1,1 @@
+"""Internal. Equations to derivatives to vector machine code, and the disk cache."""

@@ -1,0 +1,103 @@
+"""LLVM IR to an object file for one CPU, and object files into this process."""
+
+from __future__ import annotations
+
+import functools
+import logging
+import threading
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from minispice.compiler import cache
+
+_log = logging.getLogger("minispice")
+
+# What compiled code may call. LLVM aborts the process on a symbol that it cannot find.
+_C_LIBRARY = {"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "exp", "exp2", "log", "log2", "pow", "sqrt"}
+
+
+class Target(NamedTuple):
+    cpu: str
+    features: str
+    width: int  # doubles in a vector
+
+
+@functools.cache
+def host() -> Target:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    present = features.split(",")
+    width = 8 if "+avx512f" in present else 4 if "+avx" in present else 2
+    return Target(llvm.get_host_cpu_name(), features, width)
+
+
+def _machine(target: Target) -> Any:
+    host()
+    architecture = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if architecture.name.startswith("x86") else "default"
+    return architecture.create_target_machine(
+        target.cpu, target.features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+def object_code(ir: str, exported: Collection[str], target: Target) -> bytes:
+    """Optimise a module, keeping only what the exported functions reach."""
+    machine = _machine(target)
+    module = llvm.parse_assembly(ir)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name not in exported:
+            value.linkage = "internal"
+    module.verify()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    # Vector code is written out explicitly; what is left are short, indirect loops.
+    tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    needed = {v.name for v in (*module.functions, *module.global_variables) if v.is_declaration}
+    if foreign := {name for name in needed - _C_LIBRARY if not name.startswith("llvm.")}:
+        raise RuntimeError(f"compiled code may not call {sorted(foreign)}")
+    return bytes(machine.emit_object(module))
+
+
+class Library:
+    """An object file that is loaded into this process, with the facts stored beside it."""
+
+    def __init__(self, entry: cache.Entry, target: Target) -> None:
+        self.facts = entry.facts
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target))
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(entry.code))
+        self._engine.finalize_object()
+
+    def address(self, function: str) -> int:
+        return int(self._engine.get_function_address(function))
+
+
+_loaded: dict[str, Library] = {}  # never emptied: workspaces hold bare addresses into these
+_lock = threading.RLock()
+
+
+def library(key: str, target: Target, build: Callable[[], cache.Entry], what: str) -> Library:
+    """The code that `key` describes: from memory, from the disk cache, or newly built."""
+    key = f"{key}|{target}|{llvm.get_process_triple()}|{llvmlite.__version__}"
+    with _lock:
+        if key not in _loaded:
+            entry = cache.read(key)
+            if entry is None:
+                _log.info("compiling %s for this CPU; later runs reuse it", what)
+                entry = build()
+                if not cache.write(key, entry):
+                    _log.warning(
+                        "cannot write the cache in %s, so every run compiles; set MINISPICE_CACHE to "
+                        "a folder that you can write",
+                        cache.folder(),
+                    )
+            _loaded[key] = Library(entry, target)
+        return _loaded[key]

@@ -1,0 +1,115 @@
+"""Python functions over structs to one object file, through Numba.
+
+Inside a `@compiled` function a struct is a pointer and an array is a bare pointer, so nothing is
+allocated, counted or raised, and the object file loads without Numba.
+"""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import llvmlite.binding as llvm
+import numba
+from llvmlite import ir
+from numba import extending, types
+from numba.core.typing import templates
+
+from minispice.compiler import cache, machine
+from minispice.compiler.structs import ARRAYS, Struct
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_WORD = ir.IntType(64)
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _StructType(types.Type):
+    def __init__(self, struct: type[Struct]) -> None:
+        self.struct = struct
+        super().__init__(name=struct.__name__)
+
+
+def _numba_type(kind: Any) -> Any:
+    if kind in ARRAYS:
+        return types.CPointer(numba.from_dtype(ARRAYS[kind]))
+    plain = {int: types.int64, float: types.float64, bool: types.boolean, None: types.void}
+    return plain[kind] if kind in plain else _StructType(kind)
+
+
+@extending.register_model(_StructType)
+class _StructModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _StructType) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@templates.infer_getattr
+class _StructFields(templates.AttributeTemplate):
+    key = _StructType
+
+    def generic_resolve(self, kind: _StructType, name: str) -> Any:
+        return _numba_type(kind.struct.fields[name])
+
+
+def _field(context: Any, builder: Any, kind: _StructType, struct: Any, name: str) -> tuple[Any, Any]:
+    field = _numba_type(kind.struct.fields[name])
+    word = builder.gep(struct, [_WORD(list(kind.struct.fields).index(name))])
+    return builder.bitcast(word, context.get_value_type(field).as_pointer()), field
+
+
+@extending.lower_getattr_generic(_StructType)
+def _get_field(context: Any, builder: Any, kind: _StructType, struct: Any, name: str) -> Any:
+    return builder.load(_field(context, builder, kind, struct, name)[0])
+
+
+@extending.lower_setattr_generic(_StructType)
+def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    address, field = _field(context, builder, signature.args[0], arguments[0], name)
+    builder.store(context.cast(builder, arguments[1], signature.args[1], field), address)
+
+
+@extending.intrinsic
+def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at an address with a tuple of integers and pointers. It returns nothing."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        passed = [builder.extract_value(values[1], i) for i in range(len(arguments))]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), passed)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, arguments), emit
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function for the types in its annotations."""
+    kinds = {k: _numba_type(v) for k, v in inspect.get_annotations(function, eval_str=True).items()}
+    result = kinds.pop("return")
+    return numba.njit(result(*kinds.values()), fastmath={"contract"}, **_OPTIONS)(function)
+
+
+def _entry_point(name: str, inner: str) -> str:
+    """`long name(struct *)` around a function in Numba's convention, which returns through a pointer."""
+    return f"""
+    define i64 @{name}(ptr %struct) {{
+        %result = alloca i64
+        %error = alloca ptr
+        call i32 @"{inner}"(ptr %result, ptr %error, ptr %struct)
+        %value = load i64, ptr %result
+        ret i64 %value
+    }}"""
+
+
+def link(functions: Sequence[Any], target: machine.Target) -> cache.Entry:
+    """One object file that exports these functions, each of which takes a struct and returns an int."""
+    whole = llvm.parse_assembly("")
+    for function in functions:
+        (result,) = function.overloads.values()
+        text = result.library.get_llvm_str() + _entry_point(function.__name__, result.fndesc.mangled_name)
+        part = llvm.parse_assembly(re.sub(r"(?m)^target .*$", "", text))
+        for value in part.functions:
+            if not value.is_declaration and value.name != function.__name__:
+                value.linkage = "internal"
+        whole.link_in(part)
+    return cache.Entry({}, machine.object_code(str(whole), [f.__name__ for f in functions], target))

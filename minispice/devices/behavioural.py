@@ -1,0 +1,84 @@
+"""Sources whose law is an expression.
+
+The law arrives as a program: a list of steps, each an operation on the results of earlier steps.
+Its constants are parameters c0, c1 ..., so laws that differ only in numbers share a kernel.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from minispice.devices.device import Branch, Device, Equations, Expression, Setup, Voltage
+
+Step = tuple[Any, ...]  # ("constant", k), ("input", plus, minus), ("whole", n) or (function, step, ...)
+Law = tuple[int, int, int, bool]  # the terminals + and -, the step that gives its value, and whether it is a charge
+
+
+def _operations() -> dict[str, Callable[..., Expression]]:
+    import sympy
+
+    from minispice.devices import symbolic as s
+
+    def power(base: Expression, exponent: Expression) -> Expression:
+        if exponent.is_Integer:
+            return base**exponent
+        return s.power(s.choose(s.equal(exponent, s.round_down(exponent)), base, s.magnitude(base)), exponent)
+
+    def sqrt(x: Expression) -> Expression:
+        return s.choose(s.less(0, x), sympy.sqrt(s.maximum(x, 1e-300)), 0)
+
+    def divide(a: Expression, b: Expression) -> Expression:
+        return a / s.choose(b, b, 1e-32)  # ngspice's guard, which lets Newton start from zero
+
+    def inverse_sine(x: Expression) -> Expression:
+        return sympy.asin(s.maximum(s.minimum(x, 1 - 1e-16), 1e-16 - 1))
+
+    return {
+        "+": sympy.Add,
+        "neg": lambda x: -x,
+        "*": sympy.Mul,
+        "/": divide,
+        "pow": power,
+        "lt": s.less,
+        "eq": s.equal,
+        "if": s.choose,
+        "abs": s.magnitude,
+        "min": s.minimum,
+        "max": s.maximum,
+        "floor": s.round_down,
+        "exp": lambda x: s.choose(s.less(x, 230), sympy.exp(x), 1 + s.bounded_expm1(x, 230)),
+        "expm1": lambda x: s.bounded_expm1(x, 230),
+        "log": lambda x: sympy.log(s.maximum(x, 1e-300)),
+        "log1p": lambda x: s.log1p(s.maximum(x, 1e-16 - 1)),
+        "sqrt": sqrt,
+        "tanh": s.tanh,
+        "asin": inverse_sine,
+        "acos": lambda x: sympy.pi / 2 - inverse_sine(x),
+        **{name: functools.partial(getattr(sympy, name), evaluate=False) for name in ("sin", "cos", "tan", "atan", "atan2")},
+    }
+
+
+@functools.cache
+def behavioural(terminals: int, steps: tuple[Step, ...], laws: tuple[Law, ...]) -> Device:
+    def equations(p: Any, v: Voltage) -> Equations:
+        import sympy
+
+        operations = _operations()
+        values: list[Expression] = []
+        for operation, *operands in steps:
+            if operation == "constant":
+                values.append(getattr(p, f"c{operands[0]}"))
+            elif operation == "input":
+                values.append(v(*map(str, operands)))
+            elif operation == "whole":
+                values.append(sympy.Integer(operands[0]))
+            else:
+                values.append(operations[operation](*(values[i] for i in operands)))
+        return Equations(
+            [Branch(str(plus), str(minus), *((0, values[step]) if stored else (values[step], 0))) for plus, minus, step, stored in laws]
+        )
+
+    names = tuple(map(str, range(terminals)))
+    return Device("behavioural", names, (), (), Setup, equations, variant=repr((terminals, steps, laws)))

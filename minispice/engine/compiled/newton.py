@@ -1,0 +1,207 @@
+"""Newton's method: x -= J^-1 residual, with long steps limited.
+
+It has converged when the step is small and each equation's residual is small beside the currents
+that meet in it, so amperes and femtoamperes can share a circuit.
+"""
+
+import math
+
+from minispice.compiler.lanes import larger, largest, load, magnitude, spread, store, total
+from minispice.compiler.native import compiled
+from minispice.compiler.structs import LANES, Floats
+from minispice.engine.compiled.assembly import evaluate, form_matrix, form_residual
+from minispice.engine.compiled.lu import factor, solve
+from minispice.engine.workspace import DIVERGED, DONE, NOT_FINITE, Equations, Stepper
+
+FIRST_STRIDE = 0.25  # V
+NEARLY_LINEAR = 5e-3  # V: over so short a step an exponential is within 2% of its tangent
+
+
+@compiled
+def weighted_norm(vector: Floats, weight: Floats, count: int) -> float:
+    norm = spread(0.0)
+    for i in range(0, count, LANES):
+        norm = larger(magnitude(load(vector, i) * load(weight, i)), norm)
+    return largest(norm)
+
+
+@compiled
+def is_finite(vector: Floats, count: int) -> bool:
+    whole = spread(0.0)
+    for i in range(0, count, LANES):
+        whole = whole + magnitude(load(vector, i))
+    return total(whole) < 1e300
+
+
+@compiled
+def worst_of(vector: Floats, weight: Floats, count: int) -> int:
+    worst = 0
+    for i in range(count):
+        if not abs(vector[i] * weight[i]) <= abs(vector[worst] * weight[worst]):
+            worst = i
+            if not abs(vector[i]) < 1e300:
+                break
+    return worst
+
+
+@compiled
+def is_balanced(e: Equations, reltol: float) -> bool:
+    """Whether Kirchhoff's laws hold. It also allows what rounding x must leave in each equation."""
+    allowance = e.allowance
+    for row in range(e.size):
+        rounding = 0.0
+        for at in range(e.row_start[row], e.row_start[row + 1]):
+            rounding += abs(e.matrix[at]) * (abs(e.x[e.column[at]]) + e.is_voltage[e.column[at]])
+        allowance[row] = e.abstol + 1e-11 * rounding + 1e-14 * e.alpha * abs(e.q[row])
+    for k in range(e.currents.count):
+        allowance[e.currents.target[k]] += reltol * abs(e.out[e.currents.source[k]])
+    worst = 1.0
+    for row in range(e.size):
+        if not abs(e.residual[row]) <= worst * allowance[row]:
+            worst = abs(e.residual[row]) / allowance[row]
+            e.worst = row
+    return worst == 1.0
+
+
+@compiled
+def limit_step(e: Equations) -> bool:
+    """Shorten a step that leaves the range in which the linearisation means anything.
+
+    A sensitive node's stride doubles while it keeps its direction and halves when it turns, which
+    reaches kilovolts quickly and ends the cycles that saturating devices cause. Then the whole step
+    shrinks until no junction's current passes the one that its tangent predicts.
+    """
+    limited = False
+    for i in range(e.size):
+        if e.is_sensitive[i]:
+            last = e.stride[i]
+            stride = FIRST_STRIDE
+            if last != 0:
+                stride = 2 * abs(last) if last * e.step[i] > 0 else max(0.5 * abs(last), NEARLY_LINEAR)
+            if abs(e.step[i]) > stride:
+                e.step[i] = e.stride[i] = math.copysign(stride, e.step[i])
+                limited = True
+            elif last != 0:
+                e.stride[i] = math.copysign(max(abs(e.step[i]), min(abs(last), FIRST_STRIDE)), e.step[i])
+    j, share = e.junctions, 1.0
+    for k in range(j.count):
+        now = e.x[j.anode[k]] - e.x[j.cathode[k]]
+        rise = e.step[j.cathode[k]] - e.step[j.anode[k]]
+        start = max(now, j.critical[k])
+        if now + rise > start + 2 * j.slope[k]:
+            allowed = start + j.slope[k] * math.log(1 + (now + rise - start) / j.slope[k])
+            share = min(share, (allowed - now) / rise)
+    if share < 1:
+        for i in range(e.size):
+            e.step[i] *= share
+    return limited or share < 1
+
+
+@compiled
+def take_step(e: Equations) -> None:
+    """q follows along its tangent, which is the charge that the solved equations conserve."""
+    x, q, step, row, column, capacitance = e.x, e.q, e.step, e.c_row, e.c_column, e.capacitance
+    for i in range(0, e.padded, LANES):
+        store(x, i, load(x, i) - load(step, i))
+    for k in range(e.c_entries):
+        q[row[k]] -= capacitance[k] * step[column[k]]
+
+
+@compiled
+def check_balance(e: Equations) -> int:
+    evaluate(e)
+    form_residual(e)
+    form_matrix(e)
+    return DONE if is_balanced(e, e.reltol) else DIVERGED
+
+
+@compiled
+def settle(e: Equations) -> int:
+    """Solve to the tolerances in `e`, from wherever x is."""
+    e.factored_alpha = 0.0
+    for _ in range(e.most_iterations):
+        e.iterations += 1
+        e.limited[0] = 0
+        balanced = check_balance(e) == DONE and not e.limited[0]
+        if not is_finite(e.residual, e.padded):
+            e.worst = worst_of(e.residual, e.allowance, e.size)
+            return NOT_FINITE
+        status = factor(e.factors, e.matrix)
+        if status != DONE:
+            return status
+        solve(e.factors, e.residual, e.step)
+        if not is_finite(e.step, e.padded):
+            e.worst = worst_of(e.step, e.is_voltage, e.size)
+            return NOT_FINITE
+        worst = 1.0
+        for i in range(e.size):
+            size = e.is_voltage[i] * abs(e.step[i]) / (e.reltol * abs(e.x[i]) + e.vntol)
+            if size > worst:
+                worst = size
+                e.worst = i
+        limited = limit_step(e)
+        take_step(e)
+        if balanced and worst == 1.0 and not limited:
+            return DONE
+    return DIVERGED
+
+
+@compiled
+def correct(s: Stepper, most_iterations: int) -> int:
+    """Solve one time step from its prediction, to a tenth of the error tolerance.
+
+    The prediction is usually so close that one iteration is enough. That is assumed only for a short
+    step, and only while the curvature, which a second iteration measures every few steps, says so.
+    """
+    e, weight = s.equations, s.tolerances.weight
+    previous, slow, strode = 0.0, False, False
+    for iteration in range(most_iterations):
+        e.iterations += 1
+        e.limited[0] = 0
+        evaluate(e)
+        form_residual(e)
+        drift = abs(e.factored_alpha / e.alpha - 1)
+        exact = e.batches == 0 and drift < 1e-6
+        stale = not exact and e.factors.costly != 0 and drift < 0.25 and not slow
+        if not exact and (e.batches != 0 or not stale):
+            form_matrix(e)
+        if not exact and not stale:
+            e.factored_alpha = 0.0
+            status = factor(e.factors, e.matrix)
+            if status != DONE:
+                return status
+            e.factored_alpha = e.alpha
+        balanced = iteration < 2 or is_balanced(e, 1e-2)
+        solve(e.factors, e.residual, e.step)
+        if not is_finite(e.step, e.padded):
+            e.worst = worst_of(e.step, weight, e.size)
+            return NOT_FINITE
+        size = weighted_norm(e.step, weight, e.padded)
+        reach = weighted_norm(e.step, e.is_sensitive, e.padded)
+        if reach > 10 * NEARLY_LINEAR:
+            if not strode:
+                strode = True
+                for i in range(0, e.padded, LANES):
+                    store(e.stride, i, 0.0)
+            limit_step(e)
+        take_step(e)
+
+        if iteration == 0 and stale:
+            remaining = size * (drift if e.batches == 0 else 10.0)
+        elif e.batches == 0 and not stale:
+            remaining = 0.0
+        elif iteration == 0:
+            s.unverified += 1
+            remaining = s.curvature * size * size if s.unverified < 12 else size * 1e3
+        else:
+            rate = size / previous
+            slow = slow or rate > 0.3
+            remaining = size * min(1.0, 2 * rate) if stale else size * min(1.0, 4 * rate * rate + 0.02)
+            if iteration == 1 and not stale and previous > 0.01:
+                s.curvature = max(rate / previous, 0.5 * s.curvature)
+                s.unverified = 0
+        if remaining <= 0.1 and reach <= NEARLY_LINEAR and balanced and not e.limited[0]:
+            return DONE
+        previous = max(size, 1e-30)
+    e.worst = worst_of(e.step, weight, e.size)
+    return DIVERGED

@@ -1,0 +1,175 @@
+"""The DC solution f(x) = 0, with held nodes, floating nodes and switch states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from minispice._errors import NetlistError, Place, SimulationError, printable, warn
+from minispice.engine import homotopy
+from minispice.engine.network import Kind, Network
+from minispice.engine.system import System
+from minispice.engine.topology import Loop, floating_groups, listing, voltage_forest
+from minispice.engine.workspace import DONE, SINGULAR
+from minispice.netlist.expression import Probe
+from minispice.netlist.numbers import engineering
+
+
+def given_values(net: Network, given: Mapping[str, tuple[float, Place]]) -> dict[int, float]:
+    """The values of `.ic` or `.nodeset` cards, by unknown."""
+    values = {}
+    for name, (value, place) in given.items():
+        try:
+            if name[0] == "i" and net.element(name[2:-1]).part.kind != "l":
+                raise NetlistError("only an inductor's current can be set")
+            values[net.ends(Probe(name[0], (name[2:-1],)))[0]] = value
+        except NetlistError as fault:
+            raise fault._at(place) from None
+    values.pop(0, None)
+    return values
+
+
+def place_of(net: Network, node: int) -> Place | None:
+    """The first card that touches a node."""
+    name = net.names[node][2:-1]
+    return next((e.place for e in net.circuit.elements if name in e.nodes or name.startswith(e.name + "#")), None)
+
+
+def node_names(net: Network, nodes: Iterable[int]) -> str:
+    return listing(dict.fromkeys(net.names[node][2:-1] for node in nodes))
+
+
+class Constraints:
+    """What must be held for the DC equations to have one solution, beside what the caller holds."""
+
+    def __init__(self, system: System, held: Mapping[int, float], levels: Mapping[int, float]) -> None:
+        net = system.net
+        forest, loops = voltage_forest(net)
+        self.held = dict(net.integrals)
+        self.overruled: dict[int, tuple[float, list[str]]] = {}
+        for unknown, value in held.items():
+            if net.kinds[unknown] != Kind.VOLTAGE or forest.join(unknown, 0):
+                self.held[unknown] = value
+            else:
+                self.overruled[unknown] = (value, forest.between(unknown, 0))
+        self.loops: list[Loop] = [loop for loop in loops if loop.closer.current not in self.held]
+        self.held |= {loop.closer.current: 0.0 for loop in self.loops}
+        self.floating = floating_groups(net, system.dc_paths, self.held)
+        self.pins = [next((n for n in group if n in levels), group[0]) for group in self.floating]
+        self.held |= {pin: levels.get(pin, 0.0) for pin in self.pins}
+
+    def announce(self, net: Network) -> None:
+        for group, pin in list(zip(self.floating, self.pins, strict=True))[:10]:
+            level = engineering(self.held[pin], "V")
+            warn(f"no DC path sets the level of {node_names(net, group)}; {net.names[pin]} is taken as {level}", place_of(net, pin))
+        if len(self.pins) > 10:
+            warn(f"{len(self.pins) - 10} more nodes have no DC path: {node_names(net, self.pins[10:])}")
+        for loop in self.loops:
+            warn(f"{listing(loop.names)} form a loop without resistance; the DC current of {loop.closer.element.name} is taken as 0", loop.closer.element.place)
+
+    def verify(self, system: System) -> None:
+        """What we chose to hold must have needed no force."""
+        if not self.pins and not self.loops:
+            return
+        net, e = system.net, system.equations
+        f = system.linearise().f[0]
+        flows = np.bincount(e.currents.target, np.abs(e.out[e.currents.source]), system.size)
+        for group, pin in zip(self.floating, self.pins, strict=True):
+            excess = -f[system.place[group]].sum()
+            if abs(excess) > 1e-9 * flows[system.place[group]].sum() + e.abstol:
+                raise NetlistError(
+                    f"there is no operating point: {engineering(excess, 'A')} flows into {node_names(net, group)}, which has no DC path",
+                    place_of(net, pin),
+                    "give it a path, or start a transient with .ic or uic",
+                )
+        for loop in self.loops:
+            if abs(f[system.place[loop.closer.current]]) > 1e-9:
+                raise NetlistError(
+                    f"there is no operating point: {listing(loop.names)} form a loop that shorts a voltage",
+                    loop.closer.element.place,
+                    "put a resistor in the loop, or start a transient with uic",
+                )
+
+
+class OperatingPoint:
+    """Finds a system's DC solution, and finds it again as values change."""
+
+    def __init__(self, system: System, held: Mapping[int, float] | None = None, quiet: bool = False) -> None:
+        self.system, net = system, system.net
+        self._guesses = given_values(net, net.circuit.commands.guesses)
+        self._initial = given_values(net, net.circuit.commands.initial)
+        self.constraints = Constraints(system, held or {}, self._guesses | self._initial)
+        self.method, self._quiet = "", quiet
+        if not quiet:
+            self.constraints.announce(net)
+
+    def find(self, where: str = "") -> None:
+        """From a cold start, or from the deck's guesses."""
+        system, net = self.system, self.system.net
+        x = system.equations.x
+        x[: system.size] = 0
+        x[system.place[[s.state for s in net.switches]]] = [s.starts_on for s in net.switches]
+        system.drive.set(system.drive.values)
+        system.pivoting.forget()
+        if self._guesses:
+            system.hold(Constraints(system, self._guesses | self.constraints.held, {}).held)
+            homotopy.solve(system)
+        self.follow(where)
+        for unknown, (value, names) in self.constraints.overruled.items():
+            if abs(system.state[unknown] - value) > 1e-6 and not self._quiet:
+                place = net.circuit.commands.initial.get(net.names[unknown], (0, None))[1]
+                warn(f"{net.names[unknown]} cannot start at {value:g}: it is set by {listing(names)}; uic may be what you want", place)
+
+    def follow(self, where: str = "") -> None:
+        """From the present x."""
+        system, e = self.system, self.system.equations
+        e.alpha = 0
+        e.offset[:] = 0
+        for _ in range(2 * len(system.net.switches) + 2):
+            system.hold(self.constraints.held)
+            self.method = homotopy.solve(system) or self._undetermined(where)
+            if not flip_switches(system):
+                return self.constraints.verify(system)
+        names = listing([system.net.names[s.state].rpartition(" ")[2] for s in system.net.switches])
+        raise SimulationError(f"no operating point{where}: the switches never settle ({names}); start a transient with .ic or uic")
+
+    def _undetermined(self, where: str) -> str:
+        """Accept a point at which the currents balance, though they would at others nearby too."""
+        system = self.system
+        node = weakest(system)
+        if system.run("check_balance") == DONE and np.abs(system.state).max() < 1e6:
+            if not self._quiet:
+                warn(f"the currents balance over a range of levels of {node}, so its DC level is arbitrary")
+            return "pseudo_transient"
+        if system.last_status != SINGULAR:
+            node = system.describe_worst()
+        raise SimulationError(
+            f"no operating point{where}: {printable(node)} does not converge. Check that every current there has a "
+            "path, give .nodeset a guess, or start a transient with .ic or uic"
+        )
+
+
+def weakest(system: System) -> str:
+    """The unknown that the equations determine least: the largest part of the Jacobian's near-null vector."""
+    from scipy.sparse import csc_array, diags_array, eye_array
+    from scipy.sparse.linalg import splu
+
+    e = system.equations
+    system.run("check_balance")
+    matrix = csc_array((np.nan_to_num(e.matrix[: e.entries], posinf=1e300, neginf=-1e300), system.pattern), (e.size, e.size))
+    matrix = diags_array(1 / np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1e-300)) @ matrix
+    try:
+        null = splu((matrix + 1e-13 * eye_array(e.size)).tocsc()).solve(np.cos(np.arange(e.size)))
+    except RuntimeError:
+        return system.describe_worst()
+    return system.net.describe(system.unknowns[np.argmax(np.abs(null) * (e.is_voltage[: e.size] + 1e-9))])
+
+
+def flip_switches(system: System) -> bool:
+    x, place, moved = system.equations.x, system.place, False
+    for switch in system.net.switches:
+        control, state = x[place[switch.plus]] - x[place[switch.minus]], place[switch.state]
+        if control < switch.off if x[state] else control > switch.on:
+            x[state], moved = 1 - x[state], True
+    return moved

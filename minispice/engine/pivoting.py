@@ -1,0 +1,200 @@
+"""Python's part in solving the Newton system: SuperLU chooses the pivots, or does all the work.
+
+A row with one entry (a grounded source) is eliminated first, and a column with one entry (that
+source's current) last. Neither makes fill, and SuperLU never sees the dense rows of the supplies.
+"""
+
+from __future__ import annotations
+
+import ctypes
+
+import numpy as np
+
+from minispice.compiler.structs import Ints
+from minispice.engine import core
+from minispice.engine.workspace import ABORTED, DONE, NOT_FINITE, SINGULAR, SOLVE, Equations, Factors, Pattern
+
+_Helper = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+GROWTH_LIMIT = 1e10
+_PEELING_ROUNDS = 4
+
+
+def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """arange(start, start + count) for each pair, joined."""
+    ends = np.cumsum(counts)
+    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - counts), counts)
+
+
+class ScaledLu:
+    """SuperLU's factors of a matrix whose entries come row by row. A RuntimeError means it is singular.
+
+    The rows are scaled to one size, and the transpose is factored, so each pivot is picked within a row.
+    """
+
+    def __init__(self, rows: Ints, columns: Ints, values: np.ndarray, size: int) -> None:
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        counts = np.bincount(rows, minlength=size)
+        if not counts.all():
+            raise RuntimeError("singular")
+        self._is_complex = np.iscomplexobj(values)
+        starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
+        self._scale = 1 / np.maximum(np.maximum.reduceat(np.abs(values), starts[:-1]), 1e-300)
+        transpose = csc_array((values * self._scale[rows], columns.astype(np.int32), starts), shape=(size, size))
+        has_dense_lines = max(counts.max(), np.bincount(columns).max()) > 10 * size**0.5
+        symmetric = bool(np.count_nonzero(values[rows == columns]) > 0.95 * size and not has_dense_lines)
+        ordering = "MMD_AT_PLUS_A" if symmetric else "COLAMD"
+        self._lu = splu(transpose, ordering, 1e-3, options={"SymmetricMode": symmetric, "Equil": False})
+
+    @property
+    def order(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and the columns of the pivots."""
+        return np.argsort(self._lu.perm_c), np.argsort(self._lu.perm_r)
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        return self._split(right * self._scale, "T")
+
+    def solve_transposed(self, right: np.ndarray) -> np.ndarray:
+        return self._split(right, "N") * self._scale
+
+    def _split(self, right: np.ndarray, how: str) -> np.ndarray:
+        if np.iscomplexobj(right) and not self._is_complex:
+            return self._lu.solve(right.real.copy(), how) + 1j * self._lu.solve(right.imag.copy(), how)
+        return self._lu.solve(right, how)
+
+
+class Pivoting:
+    def __init__(self, equations: Equations, rows: Ints, external: bool) -> None:
+        self._size, self._rows, self._columns = equations.size, rows, equations.column
+        self._matrix = equations.matrix[: equations.entries]
+        self._residual, self._step = equations.residual[: self._size], equations.step[: self._size]
+        self._helper = _Helper(self._answer)
+        self._peeled: tuple[np.ndarray, ...] | None = None
+        self.error: BaseException | None = None
+        self.factors = Factors(external=external, helper=ctypes.cast(self._helper, ctypes.c_void_p).value)
+        self.repivots = 0
+
+    def forget(self) -> None:
+        """Start afresh, so that a result does not depend on what was solved before."""
+        self.factors.ready = 0
+
+    def _answer(self, request: int) -> None:
+        try:
+            if request == SOLVE:
+                self._step[:] = self._lu.solve(self._residual)
+            elif not np.isfinite(self._matrix).all():
+                self.factors.status = NOT_FINITE
+            else:
+                if not self.factors.external:
+                    self._repivot()
+                if self.factors.external:
+                    self._lu = ScaledLu(self._rows, self._columns, self._matrix, self._size)
+                self.factors.status = DONE
+        except RuntimeError:
+            self.factors.status = SINGULAR
+        except BaseException as error:  # ctypes would swallow it
+            self.error, self.factors.status = error, ABORTED
+            self._step[:] = np.nan
+
+    def _peel(self, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The entries that are pivots before the core, those after it, and the core's."""
+        rows, columns = self._rows, self._columns
+        first, last = [kept[:0]], [kept[:0]]
+        for _ in range(_PEELING_ROUNDS):
+            before = len(kept)
+            for own, other, found in ((rows, columns, first), (columns, rows, last)):
+                alone = kept[np.bincount(own[kept], minlength=self._size)[own[kept]] == 1]
+                alone = alone[np.unique(other[alone], return_index=True)[1]]
+                found.append(alone)
+                free = np.ones((2, self._size), bool)
+                free[0, rows[alone]] = free[1, columns[alone]] = False
+                kept = kept[free[0, rows[kept]] & free[1, columns[kept]]]
+            if len(kept) == before:
+                break
+        return np.concatenate(first), np.concatenate(last[::-1]), kept
+
+    def _repivot(self) -> None:
+        self.repivots += 1
+        self.factors.ready = 0
+        self._peeled = self._peeled or self._peel(np.arange(len(self._rows)))
+        first, last, core_entries = self._peeled
+        outer = np.concatenate([first, last])
+        if not self._matrix[outer].all():
+            raise RuntimeError("singular")
+        orders = []
+        free = np.ones((2, self._size), bool)
+        free[0, self._rows[outer]] = free[1, self._columns[outer]] = False
+        core_rows, core_columns = np.flatnonzero(free[0]), np.flatnonzero(free[1])
+        if len(core_rows):
+            rows, columns = (np.cumsum(f)[index[core_entries]] - 1 for f, index in zip(free, (self._rows, self._columns), strict=True))
+            row_order, column_order = ScaledLu(rows, columns, self._matrix[core_entries], len(core_rows)).order
+            core_rows, core_columns = core_rows[row_order], core_columns[column_order]
+        for index, middle in ((self._rows, core_rows), (self._columns, core_columns)):
+            orders.append(np.concatenate([index[first], middle, index[last]]))
+        self._plan(*orders)
+
+    def _fill(self, rows: np.ndarray, columns: np.ndarray) -> Pattern | None:
+        n = self._size
+        room = 12 * len(rows) + 2 * n + 20_000
+        pattern = Pattern(
+            size=n,
+            room=room,
+            most_updates=20 * len(rows) + 200_000,
+            start=np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=n))]),
+            column=columns[np.argsort(rows, kind="stable")],
+            lower=np.empty(room, np.int32),
+            upper=np.empty(room, np.int32),
+            lower_start=np.zeros(n + 1, np.int32),
+            upper_start=np.zeros(n + 1, np.int32),
+            level=np.zeros(n, np.int32),
+            seen=np.full(n, -1, np.int32),
+        )
+        return pattern if core.run("find_fill", pattern) == DONE else None
+
+    def _plan(self, pivot_row: np.ndarray, pivot_column: np.ndarray) -> None:
+        """Lay out the operations of a factorisation with these pivots."""
+        n, each = self._size, np.arange(self._size)
+        rows, columns = np.argsort(pivot_row)[self._rows], np.argsort(pivot_column)[self._columns]
+        pattern = self._fill(rows, columns)
+        if pattern is None:
+            self.factors.set(external=1, costly=1)
+            return
+        order = np.argsort(pattern.level, kind="stable")
+        rank = np.argsort(order)
+        pivot_row, pivot_column = pivot_row[order], pivot_column[order]
+        upper = np.sort(np.repeat(rank, np.diff(pattern.upper_start)) * n + rank[pattern.upper[: pattern.upper_start[n]]])
+        lower = np.sort(rank[pattern.lower[: pattern.lower_start[n]]] * n + np.repeat(rank, np.diff(pattern.lower_start)))
+        (upper_pivot, upper_column), (lower_pivot, lower_row) = np.divmod(upper, n), np.divmod(lower, n)
+        keys = np.concatenate([each * n + each, upper, lower_row * n + lower_pivot])
+        by_key = np.argsort(keys)
+
+        def entry(row: np.ndarray, column: np.ndarray) -> np.ndarray:
+            return by_key[np.searchsorted(keys, row * n + column, sorter=by_key)]
+
+        origin = np.full(len(keys), len(self._matrix))
+        origin[entry(rank[rows], rank[columns])] = np.arange(len(self._matrix))
+        upper_start = np.searchsorted(upper_pivot, np.arange(n + 1))
+        counts = np.diff(upper_start)[lower_pivot]
+        left, right = np.repeat(np.arange(len(lower)), counts), _ranges(upper_start[lower_pivot], counts)
+        updates = np.stack([entry(lower_row[left], upper_column[right]), n + len(upper) + left, n + right], axis=1)
+        bounds = np.searchsorted(pattern.level[order], np.arange(pattern.level.max(initial=0) + 2))
+        ends = np.stack([bounds, n + upper_start[bounds], 3 * np.searchsorted(lower_pivot[left], bounds)], axis=1)
+        self.factors.set(
+            ready=1,
+            costly=len(updates) > 10 * len(keys),
+            size=n,
+            stored=len(keys),
+            uppers=len(upper),
+            levels=len(bounds) - 1,
+            growth_limit=GROWTH_LIMIT,
+            entries=np.zeros(len(keys)),
+            origin=origin,
+            level_ends=ends.ravel(),
+            pivot_of=np.concatenate([each, upper_pivot, lower_pivot]),
+            updates=updates.ravel(),
+            pivot_row=pivot_row,
+            pivot_column=pivot_column,
+            near=np.concatenate([each, pivot_column[upper_pivot], pivot_row[lower_pivot]]),
+            far=np.concatenate([each, pivot_column[upper_column], pivot_row[lower_row]]),
+        )

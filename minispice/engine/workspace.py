@@ -1,0 +1,259 @@
+"""The records that Python fills and the compiled code works on.
+
+A vector over the unknowns is padded with zeros to a whole number of blocks (`LANES`).
+"""
+
+from minispice.compiler.structs import Floats, Ints, Longs, Struct
+
+# What the compiled entry points return.
+DONE, PAUSED, SINGULAR, NOT_FINITE, DIVERGED, ABORTED, STUCK = range(7)
+# What the compiled code asks of Python.
+REPIVOT, FACTOR, SOLVE = range(3)
+GEAR, TRAPEZOIDAL = range(2)
+PULSE, SIN, EXP, PWL, SFFM, AM = range(6)
+
+MAX_ORDER = 5
+LEVELS = MAX_ORDER + 2  # divided differences kept for each unknown
+MAX_PIECES = 16  # output rows for one step
+
+
+class Scatter(Struct):
+    """vector[target[k]] += out[source[k]] for k < added, and -= from there to count."""
+
+    added: int
+    count: int
+    target: Ints
+    source: Ints
+
+
+class Linear(Struct):
+    """out[k] = value[k] (x[plus[k]] - x[minus[k]]).
+
+    Taking the difference first keeps femtoamperes that a product with the summed matrix would lose.
+    """
+
+    count: int
+    plus: Ints
+    minus: Ints
+    value: Floats
+
+
+class Factors(Struct):
+    """A sparse LU factorisation on a fixed pattern, as flat lists of operations.
+
+    The pivots of one level do not depend on each other. `entries` holds the pivots, then the strict
+    upper triangle, then the lower, each in pivot order.
+    """
+
+    ready: int  # there are pivots to try
+    external: int  # SuperLU factors and solves, in Python
+    costly: int  # a factorisation costs many solves
+    helper: int  # the address of void helper(long request)
+    status: int  # the helper's answer
+    size: int
+    stored: int
+    uppers: int
+    levels: int
+    growth_limit: float
+    growth: float
+    count: int  # factorisations so far
+    entries: Floats
+    origin: Ints  # where in the matrix each entry starts from; fill reads a zero
+    level_ends: Ints  # for each level: the end of its pivots, upper entries and updates
+    pivot_of: Ints  # for each entry
+    updates: Ints  # entries[a] -= entries[b] * entries[c], as triples
+    pivot_row: Ints
+    pivot_column: Ints
+    near: Ints  # for each entry: its pivot's row (lower) or column (upper)
+    far: Ints  # and its own row (lower) or column (upper)
+
+
+class Pattern(Struct):
+    """The symbolic factorisation of a permuted matrix, by rows."""
+
+    size: int
+    room: int
+    most_updates: int
+    start: Ints
+    column: Ints
+    lower_start: Ints
+    lower: Ints
+    upper_start: Ints
+    upper: Ints
+    level: Ints
+    seen: Ints
+
+
+class Junctions(Struct):
+    count: int
+    anode: Ints
+    cathode: Ints
+    slope: Floats
+    critical: Floats  # above this voltage a step is limited
+
+
+class Holds(Struct):
+    """Equations replaced by x[unknown] = value."""
+
+    count: int
+    unknown: Ints
+    value: Floats
+
+
+class Equations(Struct):
+    """residual = f(x) + alpha (q(x) - reference) + offset + shunt (x - anchor), and its Jacobian."""
+
+    size: int
+    padded: int
+    x: Floats  # the unknowns, padding, then inputs: ground, time, switch states, nodes at a fixed voltage
+    out: Floats  # every branch's current, charge and derivatives
+    linear: Linear
+    batches: int
+    batch_table: Longs  # for each batch: function, blocks, index, constants, out
+    currents: Scatter
+    charges: Scatter
+    conductances: Scatter
+    capacitances: Scatter
+    f: Floats
+    q: Floats
+    residual: Floats
+    step: Floats  # x -= step; as long as x
+
+    entries: int
+    row_start: Ints
+    column: Ints
+    diagonal: Ints
+    fixed_conductance: Floats
+    matrix: Floats
+    c_entries: int
+    c_position: Ints  # in the matrix
+    c_row: Ints
+    c_column: Ints
+    fixed_capacitance: Floats
+    capacitance: Floats
+    factors: Factors
+    factored_alpha: float
+
+    alpha: float
+    reference: Floats
+    offset: Floats
+    shunt: float
+    anchor: Floats
+    holds: Holds
+
+    is_voltage: Floats  # 1 or 0
+    is_sensitive: Floats  # a voltage that a nonlinear device reads
+    stride: Floats  # the last limited step of each unknown
+    junctions: Junctions
+    limited: Longs  # set by a hosted model that limited its own voltages
+    allowance: Floats
+    reltol: float
+    vntol: float
+    abstol: float
+    most_iterations: int
+    iterations: int
+    worst: int  # the unknown that held convergence back
+
+
+class Samples(Struct):
+    """f, q and the entries of G and C at many points, one row each."""
+
+    equations: Equations
+    count: int
+    x: Floats
+    f: Floats
+    q: Floats
+    conductance: Floats
+    capacitance: Floats
+
+
+class Sources(Struct):
+    count: int
+    kind: Ints
+    start: Ints  # of its numbers in `data`; one more than count
+    slot: Ints  # in out
+    scale: Floats
+    data: Floats
+    time_slot: int  # in x
+    x: Floats
+    out: Floats
+    time: float
+
+
+class Switches(Struct):
+    count: int
+    plus: Ints
+    minus: Ints
+    state: Ints  # in x
+    on: Floats
+    off: Floats
+    slack: Floats  # how far past a threshold a step may end
+    last: Floats  # the control at the last accepted point
+
+
+class History(Struct):
+    """Newton's divided differences of x and q at the last points, as [block][level][lane]."""
+
+    points: int
+    times: Floats  # newest first
+    x: Floats
+    q: Floats
+    flow: Floats  # dq/dt at the newest point
+    predicted: Floats
+    basis: Floats  # scratch: the Newton basis polynomials at the new time
+    slopes: Floats  # and their derivatives
+    errors: Floats  # the size of the term of each order
+
+
+class Tolerances(Struct):
+    """An unknown's error is weighed against reltol (high - low) + floor."""
+
+    reltol: float
+    high: Floats
+    low: Floats
+    floor: Floats
+    is_checked: Floats  # 1 or 0
+    is_state: Floats  # some charge depends on it, so it cannot jump
+    is_watched: Floats  # a saved current
+    weight: Floats  # 0 where not checked
+    watch_weight: Floats
+
+
+class Output(Struct):
+    columns: int
+    saved: Ints
+    rows: int
+    room: int
+    table: Floats  # [row][time, saved ...]
+    start: float
+    bend: float  # how far a straight line between rows may stray, in units of the error tolerance
+
+
+class Stepper(Struct):
+    equations: Equations
+    sources: Sources
+    switches: Switches
+    history: History
+    tolerances: Tolerances
+    output: Output
+    method: int
+    max_order: int
+    stop: float
+    max_step: float
+    time: float
+    step: float
+    order: int
+    breakpoint: float
+    restarting: int  # steps still to take before the history can be trusted
+    steps_at_order: int
+    failures: int  # in a row
+    watched: float  # the error of the saved currents in this step
+    curvature: float  # the second Newton step over the square of the first
+    unverified: int  # steps since that was measured
+    budget: int  # Newton iterations until the next pause
+    accepted: int
+    rejected: int
+    jumps: int
+    forced: int  # steps accepted at the least step size with too large an error
+    forced_time: float
+    forced_unknown: int

@@ -1,0 +1,135 @@
+"""A flat circuit: every value a number, every name in full, and lower case throughout."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from minispice._errors import Place
+from minispice.netlist.draws import Sample
+from minispice.netlist.expression import Tree
+from minispice.netlist.measures import Measure
+from minispice.netlist.options import Options
+from minispice.netlist.sources import Waveform
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    kind: str
+    level: str
+    version: str
+    values: Mapping[str, float]
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What an element is, apart from its name and wiring. Like elements share one."""
+
+    kind: str
+    values: Mapping[str, float]
+    multiplier: float  # its own m times `copies`
+    copies: float = 1.0  # the m of the subcircuits around it
+    model: Model | None = None
+    references: tuple[str, ...] = ()
+    waveform: Waveform | None = None
+    formula: Tree | None = None
+    output: str = ""
+
+
+class Element(NamedTuple):
+    name: str
+    nodes: tuple[str, ...]
+    part: Part
+    place: Place
+
+
+class Analysis(NamedTuple):
+    kind: str
+    settings: Mapping[str, Any]
+    place: Place | None = None
+
+
+class Output(NamedTuple):
+    """One item of a `.save`, `.probe`, `.print`, `.plot` or `.four` card."""
+
+    card: str
+    analysis: str
+    text: str
+    tree: Tree
+    place: Place | None
+    settings: tuple[float, ...] = ()
+
+
+class Step(NamedTuple):
+    kind: str  # param, temp or element
+    name: str
+    values: tuple[float, ...]
+    place: Place | None
+
+
+class Spec(NamedTuple):
+    measure: str
+    low: float
+    high: float
+    place: Place
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What a step, a sample, `--set` or a control block lays over the deck."""
+
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    temperature: float | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    elements: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # key '' is the main value
+    models: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    sample: Sample | None = None
+
+
+@dataclass
+class Commands:
+    """What a deck's dot cards ask for."""
+
+    analyses: list[Analysis] = field(default_factory=list)
+    measures: list[Measure] = field(default_factory=list)
+    outputs: list[Output] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+    specs: list[Spec] = field(default_factory=list)
+    samples: int = 0
+    seed: int = 0
+    initial: dict[str, tuple[float, Place]] = field(default_factory=dict)
+    guesses: dict[str, tuple[float, Place]] = field(default_factory=dict)
+    libraries: list[tuple[str, Place]] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    title: str
+    elements: tuple[Element, ...]
+    commands: Commands
+    options: Options
+    parameters: Mapping[str, float]  # those of the deck's own file, and those that were changed
+    sample: Sample | None
+    draws: Sequence[str]
+
+    @cached_property
+    def by_name(self) -> dict[str, Element]:
+        return {element.name: element for element in self.elements}
+
+    def find(self, name: str) -> Element | None:
+        """An element by its path (x1.m1), or by ngspice's spelling of that (m.x1.m1)."""
+        name = name.replace(":", ".")
+        return self.by_name.get(name) or (self.by_name.get(name[2:]) if name[1:3] == ".x" else None)
+
+    def census(self) -> dict[str, int]:
+        return dict(Counter(element.part.kind for element in self.elements).most_common())
+
+
+def spice_name(name: str) -> str:
+    """An element's name as ngspice writes it in a vector's."""
+    return f"{name.rpartition('.')[2][:1]}.{name}" if name[0] == "x" and "." in name else name

@@ -1,0 +1,205 @@
+"""A deck to a flat `Circuit`: subcircuits expand, and every value becomes a number."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from minispice._errors import Faults, NetlistError, Place, suggest, warn
+from minispice.netlist import cards, limits
+from minispice.netlist.circuit import Changes, Circuit, Element, Part
+from minispice.netlist.commands import OPTION_CARDS, CommandReader
+from minispice.netlist.deck import Body, Deck, Subcircuit, fields_of
+from minispice.netlist.elements import Spec, Statement, parse_elements
+from minispice.netlist.instance import Instance
+from minispice.netlist.options import Options, checked, parse_options
+from minispice.netlist.scope import GROUND, Globals, Scope
+
+
+def _check_size(top: Body) -> None:
+    """Refuse recursion and absurd sizes from the outline alone, before anything expands."""
+    sizes: dict[Subcircuit, int] = {}
+    path: list[Subcircuit] = []
+
+    def size(body: Body, outer: list[dict[str, Subcircuit]]) -> int:
+        visible = [*(b.subcircuits for b in body.branches()), *outer]
+        return count(body, visible)
+
+    def count(body: Body, visible: list[dict[str, Subcircuit]]) -> int:
+        total = len(body.elements) + sum(max(count(b, visible) for _, b in branches) for branches in body.choices)
+        placed = [card for card in body.elements if card.text[0] in "xX"]
+        for _, _, spec, card in body.statements or parse_elements(placed, lambda name: False, _Unheard()):
+            level = next((i for i, known in enumerate(visible) if spec.model in known), None) if spec.kind == "x" else None
+            if level is None:
+                continue
+            called = visible[level][str(spec.model)]
+            if called in path:
+                loop = " -> ".join(s.name for s in [*path[path.index(called) :], called])
+                raise NetlistError(f"the subcircuit {called.name} contains itself: {loop}", card, "break the cycle")
+            if len(path) >= limits.SUBCIRCUIT_DEPTH:
+                raise NetlistError(f"subcircuits nest deeper than the limit of {limits.SUBCIRCUIT_DEPTH}", card)
+            if called not in sizes:
+                path.append(called)
+                sizes[called] = size(called.body, visible[level:])
+                path.pop()
+            total += sizes[called]
+            if total > limits.DEVICES:
+                raise NetlistError(f"the circuit expands past the limit of {limits.DEVICES:,} devices", card)
+        return total
+
+    if any(body.subcircuits for body in top.branches()):
+        size(top, [])
+    elif len(top.elements) > limits.DEVICES:
+        raise NetlistError(f"the circuit is past the limit of {limits.DEVICES:,} devices", top.elements[-1])
+
+
+class _Unheard(Faults):
+    """For a first look at cards whose faults the real reading reports."""
+
+    def add(self, fault: NetlistError, place: Place | None = None) -> None:
+        pass
+
+
+def top_instance(deck: Deck, changes: Changes) -> tuple[Instance, Options]:
+    """The top of the deck with its parameters in place, and the options."""
+    shared = Globals(changes.sample, changes.temperature, deck.globals)
+    top = Instance(deck, changes, Scope(shared), None, 1.0)
+    for card in deck.body.commands:  # LTspice needs no .param for a stepped name
+        words = card.text.lower().split()
+        if words[0] == ".step" and "param" in words[1:-2] and (name := words[words.index("param") + 1]) != "temp":
+            fields = fields_of(card._replace(text=" ".join(words[words.index("param") + 1 :])))
+            fields.take("list", "lin", "dec", "oct")
+            try:
+                top.scope.parameters = {**top.scope.parameters, name: (fields.value(), card)}
+            except NetlistError as fault:
+                raise fault._at(card) from None
+    top.scope.values.update(changes.parameters)
+    top.enter(deck.body)
+    for name in changes.parameters:
+        if name not in top.scope.parameters:
+            hint = suggest(name, top.scope.parameters, "only a top-level .param can be set")
+            raise NetlistError(f"{deck.name} has no parameter '{name}'", hint=hint)
+    settings: dict[str, Any] = {}
+    for card in (card for body in top.bodies for card in body.commands):
+        try:
+            if (word := cards.keyword(card)) in OPTION_CARDS:
+                settings |= parse_options(fields_of(card), top.scope.number, card)
+            elif word in (".temp", ".temperature"):
+                fields = fields_of(card)
+                fields.accept("=")
+                settings |= checked({"temp": top.scope.number(fields.value())})
+        except NetlistError as fault:
+            raise fault._at(card) from None
+    settings |= checked({**changes.options, **({} if changes.temperature is None else {"temp": changes.temperature})})
+    options = Options(**settings)
+    shared.temperature = options.temp
+    return top, options
+
+
+class _Flattening:
+    def __init__(self, deck: Deck, changes: Changes) -> None:
+        self.deck, self.changes = deck, changes
+        self.faults = Faults()
+        self.elements: list[Element] = []
+        self.reader = CommandReader()
+        self.top, self.options = top_instance(deck, changes)
+
+    def expand(self, instance: Instance) -> None:
+        scope, altered = instance.scope, self.changes.elements
+        prefix, node, draws = scope.prefix, scope.node, scope.shared.draws
+        parts: dict[Spec, Part] = {}
+        seen: dict[str, Place] = {}
+        for statement in instance.statements(self.faults):
+            name, nodes, spec, place = statement
+            try:
+                if name in seen:
+                    raise NetlistError(f"the name is already used at {seen[name].file}:{seen[name].line}", hint="names ignore case")
+                seen[name] = place
+                if spec.kind == "x":
+                    self.expand(self._place(instance, statement))
+                    continue
+                own = altered.get(prefix + name) if altered else None
+                part = None if own else parts.get(spec)
+                if part is None:
+                    drawn = len(draws)
+                    part = instance.part(statement, self.options, own or {})
+                    if not own and len(draws) == drawn and part.formula is None:
+                        parts[spec] = part
+                self.elements.append(Element(prefix + name, tuple(map(node, nodes)), part, place))
+            except NetlistError as fault:
+                if len(fault.faults) >= Faults.MOST:
+                    raise
+                if not fault._place:
+                    fault = NetlistError(f"{prefix}{name}: {fault.message}", place, fault.hint)
+                self.faults.add(fault)
+        for body in instance.bodies:
+            for card in body.commands:
+                self.reader.announce(card)
+            for card in body.commands:
+                try:
+                    self.reader.read(card, scope)
+                except NetlistError as fault:
+                    self.faults.add(fault, card)
+
+    def _place(self, caller: Instance, statement: Statement) -> Instance:
+        name, nodes, spec, place = statement
+        outer, subcircuit = caller.subcircuit(str(spec.model))
+        ports, defaults = subcircuit.header
+        if len(ports) != len(nodes):
+            raise NetlistError(f"{subcircuit.name} has {len(ports)} ports, not {len(nodes)}", hint="they are: " + " ".join(ports))
+        scope = Scope(caller.scope.shared, caller.scope, f"{caller.scope.prefix}{name}.")
+        for port, node in zip(ports, map(caller.scope.node, nodes), strict=True):
+            inside = GROUND if port in ("0", "gnd") else port if port in self.deck.globals else None
+            joined = scope.nodes.setdefault(port, inside or node)
+            if joined != node and (inside or any(port in card.text.lower().split() for card in subcircuit.body.elements)):
+                warn(f"inside {subcircuit.name}, the port {port} is the node {joined}, and is not joined to {node}", place)
+        scope.parameters = defaults
+        given = {key: caller.scope.bind(tree, f"{name}.{key}") for key, tree in spec.values.items()}
+        declared = subcircuit.body.names[0]
+        multiplier = given.pop("m", 1.0) if "m" not in defaults else 1.0
+        if not isinstance(multiplier, float) or multiplier <= 0:
+            raise NetlistError("m must be a positive number")
+        scope.values.update(given)  # LTspice's subcircuits need not declare their parameters
+        for key in given.keys() - defaults.keys() - declared.keys():
+            if key not in subcircuit.words:
+                hint = suggest(key, [*defaults, *declared])
+                warn(f"{subcircuit.name} neither declares nor uses the parameter {key}; {hint}".rstrip("; "), place)
+        instance = Instance(self.deck, self.changes, scope, outer, caller.multiplier * multiplier)
+        instance.enter(subcircuit.body)
+        return instance
+
+    def parameters(self) -> dict[str, float]:
+        """The deck's own parameters. Those of libraries are worked out only when something uses them."""
+        scope, values = self.top.scope, {}
+        for name, (_, place) in scope.parameters.items():
+            if place.file == self.deck.name or name in self.changes.parameters:
+                try:
+                    if isinstance(value := scope.lookup(name), float):
+                        values[name] = value
+                except NetlistError as fault:
+                    self.faults.add(fault, place)
+        return values
+
+
+def flatten(deck: Deck, changes: Changes, faults: Faults | None = None) -> Circuit:
+    """With `faults`, they are collected there, and the circuit lacks the cards at fault."""
+    if deck.body.statements is None:
+        _check_size(deck.body)
+    work = _Flattening(deck, changes)
+    work.faults = faults or work.faults
+    parameters = work.parameters()
+    work.expand(work.top)
+    if not faults:
+        work.faults.raise_any()
+    draws = work.top.scope.shared.draws
+    elements = tuple(work.elements)
+    return Circuit(deck.title, elements, work.reader.commands, work.options, parameters, changes.sample, draws)
+
+
+def changed(changes: Changes, kind: str, name: str, value: float) -> Changes:
+    """With one more parameter, element value or temperature set."""
+    if kind == "temp":
+        return dataclasses.replace(changes, temperature=value)
+    if kind == "param":
+        return dataclasses.replace(changes, parameters={**changes.parameters, name: value})
+    return dataclasses.replace(changes, elements={**changes.elements, name: {**changes.elements.get(name, {}), "": value}})

@@ -1,0 +1,12 @@
+"""Bounds on what a deck may ask for. They lie well above real use and keep a bad deck cheap."""
+
+FILE_BYTES = 256 * 2**20
+CARDS = 5_000_000  # in a deck with all that it includes
+INCLUDES = 50_000
+INCLUDE_DEPTH = 50
+SUBCIRCUIT_DEPTH = 100  # and the nesting of .subckt and .if blocks
+EXPRESSION_DEPTH = 100
+EXPRESSION_TERMS = 50_000  # after functions are expanded
+DEVICES = 2_000_000  # after flattening, subcircuit instances included
+SWEEP_POINTS = 10_000_000
+RUNS = 1_000_000  # steps times samples

@@ -1,0 +1,1 @@
+"""Internal. Waveforms, measures, files and plots. Nothing here knows a solver."""

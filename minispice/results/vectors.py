@@ -1,0 +1,154 @@
+"""Named columns of a table, and expressions of them."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from minispice._errors import InputError, suggest
+from minispice.netlist.expression import Call, Probe, Tree, walk
+from minispice.results.table import Table
+
+
+class UnknownSignal(InputError, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def probe_name(probe: Probe) -> str:
+    return f"@{probe.names[0]}[{probe.names[1]}]" if probe.kind == "@" else f"{probe.kind}({','.join(probe.names)})"
+
+
+def canonical(name: str) -> str:
+    """One spelling for i(v.x1.v1), I(x1:V1) and i(x1.v1)."""
+    return re.sub(r"^(i\(|@)[a-z]\.(?=x)", r"\1", name.lower().replace(" ", "").replace(":", "."))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if np.iscomplexobj(base) or np.iscomplexobj(exponent):
+        return np.power(base, exponent)
+    return np.power(np.where(exponent == np.floor(exponent), base, np.abs(base)), exponent)
+
+
+_POINTWISE: dict[str, Callable[..., Any]] = {
+    "+": lambda *terms: functools.reduce(np.add, terms),
+    "neg": np.negative,
+    "*": np.multiply,
+    "/": np.divide,
+    "pow": _power,
+    "lt": lambda a, b: (np.real(a) < np.real(b)) * 1.0,
+    "eq": lambda a, b: np.equal(a, b) * 1.0,
+    "if": lambda condition, a, b: np.where(condition != 0, a, b),
+    "min": np.minimum,
+    "max": np.maximum,
+    "floor": lambda x: np.floor(np.real(x)),
+    "atan2": lambda a, b: np.arctan2(np.real(a), np.real(b)),
+    "mag": np.abs,
+    "db": lambda x: 20 * np.log10(np.abs(x)),
+    "ph": np.angle,
+    **{name: getattr(np, name) for name in ("abs", "exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "tanh")},
+    **{name: getattr(np, name) for name in ("asin", "acos", "atan", "real", "imag")},
+}
+_WHOLE: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
+    "cph": lambda y, x: np.unwrap(np.angle(y)),
+    "mean": lambda y, x: y.mean(),
+    "length": lambda y, x: float(len(y)),
+    "vecmax": lambda y, x: y.real.max(),
+    "vecmin": lambda y, x: y.real.min(),
+    "deriv": lambda y, x: np.gradient(y, x) if len(x) == len(y) > 1 else 0 * y,
+    "integ": lambda y, x: np.concatenate([[0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)]),
+}
+
+
+class Vectors:
+    """The first column is the sweep, if there is one. `period` is the length of a nested sweep's inner part."""
+
+    def __init__(self, names: Sequence[str], units: Sequence[str], table: Table, swept: bool = True, period: int = 0) -> None:
+        self.names, self.units, self.table, self.swept, self.period = names, units, table, swept, period
+        self.aliases: dict[str, int] = {}
+        self.extra: dict[str, Any] = {}  # totals, and what a control block's `let` defines
+
+    @functools.cached_property
+    def _columns(self) -> dict[str, int]:
+        return {canonical(name) if name[:2] != "v(" or ":" in name else name: i for i, name in enumerate(self.names)}
+
+    def find(self, name: str) -> int | None:
+        name = canonical(name)
+        return self._columns.get(name, self.aliases.get(name, self._columns.get(f"v({name})")))
+
+    def _leaf(self, leaf: str | Probe, column: Callable[[int], np.ndarray], known: Mapping[str, Any]) -> Any:
+        name = leaf if isinstance(leaf, str) else probe_name(leaf)
+        if name in self.extra or name in known:
+            return self.extra[name] if name in self.extra else known[name]
+        if (index := self.find(name)) is not None:
+            return column(index).real if index == 0 and self.swept else column(index)
+        if isinstance(leaf, Probe) and leaf.kind == "v":
+            if len(leaf.names) == 2:
+                plus, minus = (self._leaf(Probe("v", (node,)), column, known) for node in leaf.names)
+                return plus - minus
+            if leaf.names[0] in ("0", "gnd"):
+                return 0.0
+            if leaf.names[0] in ("onoise", "inoise"):
+                return self._leaf(leaf.names[0], column, known)
+        hint = suggest(name, self.names) or suggest(f"v({name})", self.names, "it has " + ", ".join(self.names[:8]))
+        raise UnknownSignal(f"the result has no {name}; {hint}")
+
+    def _evaluate(self, tree: Tree, column: Callable[[int], np.ndarray], known: Mapping[str, Any]) -> Any:
+        if isinstance(tree, float):
+            return tree
+        if not isinstance(tree, Call):
+            return self._leaf(tree, column, known)
+        values = [self._evaluate(argument, column, known) for argument in tree.arguments]
+        with np.errstate(all="ignore"):
+            try:
+                if tree.function in _WHOLE:
+                    return _WHOLE[tree.function](np.atleast_1d(values[0]), column(0).real)
+                return _POINTWISE[tree.function](*values)
+            except ValueError:
+                raise InputError("the vectors in the expression differ in length") from None
+
+    def evaluate(self, tree: Tree, known: Mapping[str, Any] | None = None) -> Any:
+        return self._evaluate(tree, self.table.column, known or {})
+
+    def _streams(self, tree: Tree) -> bool:
+        return not any(node.function in _WHOLE if isinstance(node, Call) else node in self.extra for node in walk(tree))
+
+    def pieces(self, tree: Tree, known: Mapping[str, Any] | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The sweep and the expression, a part at a time. Parts of one curve share their end points."""
+        if self.period or not self._streams(tree):
+            x = self.table.column(0).real
+            y = self.evaluate(tree, known)
+            if np.size(y) not in (1, len(x)):
+                raise InputError("the vectors in the expression differ in length")
+            y, length = np.broadcast_to(y, x.shape), self.period or max(len(x), 1)
+            yield from ((x[i : i + length], y[i : i + length]) for i in range(0, len(x), length))
+            return
+        last = None
+        for chunk in self.table.chunks():
+            x = chunk[:, 0].real
+            y = np.broadcast_to(self._evaluate(tree, chunk.T.__getitem__, known or {}), x.shape)
+            yield (x, y) if last is None else (np.concatenate([last[0], x]), np.concatenate([last[1], y]))
+            last = x[-1:], y[-1:]
+
+    def unit(self, tree: Tree, known: Mapping[str, str] | None = None) -> str:
+        """The unit of an expression where that is plain, and otherwise ''."""
+        if isinstance(tree, float):
+            return ""
+        if isinstance(tree, Probe) and tree.kind != "@":
+            return "V" if tree.kind == "v" else "A"
+        if not isinstance(tree, Call):
+            name = tree if isinstance(tree, str) else probe_name(tree)
+            return (known or {}).get(name, "" if (index := self.find(name)) is None else self.units[index])
+        units = [self.unit(argument, known) for argument in tree.arguments]
+        if tree.function in ("+", "neg", "abs", "mag", "real", "imag", "min", "max", "mean", "vecmax", "vecmin"):
+            given = {unit for unit, argument in zip(units, tree.arguments, strict=True) if not isinstance(argument, float)}
+            return given.pop() if len(given) == 1 else ""
+        counted = tree.function == "/" and isinstance(tree.arguments[0], float) and tree.arguments[0].is_integer()
+        products = {("*", "V", "A"): "W", ("*", "A", "V"): "W", ("/", "V", "A"): "ohm", ("/", "A", "V"): "S"}
+        if counted and units[1] == "s":
+            return "Hz"
+        return {"db": "dB", "ph": "rad", "cph": "rad"}.get(tree.function) or products.get((tree.function, *units), "")  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Internal. Many runs of one circuit: steps, Monte Carlo and fitting."""

@@ -1,0 +1,98 @@
+"""The runs of a study, by number. A run depends on its number alone, so any worker can do any."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+import math
+import pickle
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from minispice._errors import InputError, MinispiceError, collecting
+from minispice.analyses.script import Script
+from minispice.analyses.simulation import Job
+from minispice.netlist.circuit import Commands
+from minispice.netlist.draws import Sample
+from minispice.results.measuring import Measured
+from minispice.results.report import Run
+
+
+class Done(NamedTuple):
+    number: int
+    run: Run
+    warnings: list[str]
+
+
+class Plan:
+    """Samples vary fastest, then the first `.step`. Every step gets the same samples."""
+
+    def __init__(self, job: Job, commands: Commands, sample: int | None, waveforms: bool) -> None:
+        self.job = dataclasses.replace(job, progress=None, threads=1)
+        fixed = job.changes
+        self.steps = [s for s in commands.steps if s.name not in fixed.parameters and not (s.kind == "temp" and "temp" in fixed.options)]
+        if sample is not None and not 0 <= sample < commands.samples:
+            raise InputError(f"there is no sample {sample}: " + (f"they run from 0 to {commands.samples - 1}" if commands.samples else "the deck has no .mc"))
+        self.samples: Sequence[int] = range(commands.samples) if sample is None else [sample]
+        self.seed, self.waveforms = commands.seed, waveforms
+        self._measures = [measure.name for measure in commands.measures]
+
+    def __len__(self) -> int:
+        return math.prod(len(step.values) for step in self.steps) * max(len(self.samples), 1)
+
+    def variant(self, number: int) -> tuple[Job, dict[str, float]]:
+        """A run's job, and the values that tell it from the others."""
+        job, labels = self.job, {}
+        number, which = divmod(number, max(len(self.samples), 1))
+        for step in self.steps:
+            number, at = divmod(number, len(step.values))
+            job, labels[step.name] = job.with_value(step.kind, step.name, step.values[at]), step.values[at]
+        if self.samples:
+            labels["sample"] = self.samples[which]
+            job = dataclasses.replace(job, changes=dataclasses.replace(job.changes, sample=Sample(self.seed, self.samples[which])))
+        return job, labels
+
+    def blank(self, number: int) -> Run:
+        labels = self.variant(number)[1]
+        run = Run({}, int(labels["sample"]) if self.samples else None)
+        run._measured = dict.fromkeys(self._measures, Measured(None, reason="the run failed"))
+        return self.labelled(run, labels)
+
+    def labelled(self, run: Run, labels: dict[str, float]) -> Run:
+        run._labels = labels
+        run.params = {**run.params, **{step.name: labels[step.name] for step in self.steps}}
+        for result in run.analyses:
+            result._labels = labels
+        return run
+
+    def do(self, number: int) -> Done:
+        job, labels = self.variant(number)
+        run = self.blank(number)
+        with collecting() as warnings:
+            try:
+                script = Script(job)
+                run = script.outcome
+                script.run()
+            except MinispiceError as error:
+                run.error = str(error).partition("\n")[0]
+        self.labelled(run, labels)
+        if not self.waveforms:
+            run._drop_waveforms()
+        return Done(number, run, list(warnings))
+
+    def pack(self) -> tuple[str, bytes]:
+        return code_digest(), pickle.dumps(self)
+
+    @staticmethod
+    def unpack(packed: tuple[str, bytes]) -> Plan:
+        if packed[0] != code_digest():
+            raise ImportError("a worker has another version of minispice")
+        return pickle.loads(packed[1])
+
+
+@functools.cache
+def code_digest() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in sources)).hexdigest()
