@@ -10,7 +10,7 @@ from minispice._errors import NetlistError, Place, SimulationError, printable, w
 from minispice.engine import homotopy
 from minispice.engine.network import Kind, Network
 from minispice.engine.system import System
-from minispice.engine.topology import Loop, floating_groups, listing, voltage_forest
+from minispice.engine.topology import Loop, floating_groups, listing, names_of, voltage_forest
 from minispice.engine.workspace import DONE, SINGULAR
 from minispice.netlist.expression import Probe
 from minispice.netlist.numbers import engineering
@@ -52,7 +52,7 @@ class Constraints:
             if net.kinds[unknown] != Kind.VOLTAGE or forest.join(unknown, 0):
                 self.held[unknown] = value
             else:
-                self.overruled[unknown] = (value, forest.between(unknown, 0))
+                self.overruled[unknown] = (value, names_of(forest.between(unknown, 0)))
         self.loops: list[Loop] = [loop for loop in loops if loop.closer.current not in self.held]
         self.held |= {loop.closer.current: 0.0 for loop in self.loops}
         self.floating = floating_groups(net, system.dc_paths, self.held)

@@ -37,8 +37,8 @@ class Forest:
         self._links.setdefault(b, []).append((a, branch))
         return True
 
-    def between(self, a: int, b: int) -> list[str]:
-        """The elements on the way from a to b."""
+    def between(self, a: int, b: int) -> list[VoltageBranch]:
+        """The branches on the way from a to b."""
         came: dict[int, tuple[int, VoltageBranch | None]] = {a: (a, None)}
         waiting = [a]
         while b not in came:
@@ -47,11 +47,15 @@ class Forest:
                 if other not in came:
                     came[other] = (node, branch)
                     waiting.append(other)
-        names = []
+        branches = []
         while b != a:
             b, branch = came[b]
-            names += [branch.element.name] if branch else []
-        return list(dict.fromkeys(names))
+            branches += [branch] if branch else []
+        return branches
+
+
+def names_of(branches: Iterable[VoltageBranch]) -> list[str]:
+    return list(dict.fromkeys(branch.element.name for branch in branches))
 
 
 class Loop(NamedTuple):
@@ -64,7 +68,10 @@ def voltage_forest(net: Network) -> tuple[Forest, list[Loop]]:
     forest, loops = Forest(), []
     for branch in sorted(net.branches, key=lambda branch: branch.is_inductor):
         if not forest.join(branch.plus, branch.minus, branch):
-            names = list(dict.fromkeys([*forest.between(branch.plus, branch.minus), branch.element.name]))
+            members = [*forest.between(branch.plus, branch.minus), branch]
+            names = names_of(members)
+            if any(m.current in net.read for m in members) and any(m.element.part.kind in "eb" for m in members):
+                continue  # the loop's current may set one of its voltages
             if not branch.is_inductor:
                 problem = f"{names[0]} has both ends on one node" if len(names) == 1 else f"{listing(names)} form a loop of voltage sources"
                 raise NetlistError(problem, branch.element.place, "remove one, or put a resistor in the loop")

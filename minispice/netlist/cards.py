@@ -49,7 +49,7 @@ def split(lines: list[str], file: str, first: int) -> list[Place]:
             line = _without_comment(line, _CONTROL_COMMENT if in_control else _COMMENT)
             if not line:
                 continue
-        joins, continued = continued or line[0] == "+", line.endswith("\\\\")
+        joins, continued = continued or line[0] == "+" or line == ")", line.endswith("\\\\")
         if continued and not (line := line[:-2].rstrip()):
             continued = joins
         elif joins and cards:

@@ -131,6 +131,7 @@ def parse_measure(fields: Fields, bind: Callable[[Tree], Tree], place: Place | N
     else:
         hint = suggest(kind, ("param", "when", "trig", "find", "deriv", *STATISTICS, *SPIKES))
         warn(f"minispice has no measure '{kind}', so {name} has no value; {hint}".rstrip("; "), place)
+        fields.at = len(fields.text)
         return Measure(name, analysis, "unknown", None, (), {}, place)
     fields.finish()
     return Measure(name, analysis, kind, signal, events, reader.settings, place)
