@@ -158,7 +158,7 @@ class System:
             c_column=self.c_pattern[1],
             fixed_capacitance=aligned(padded(len(c_keys))),
             capacitance=aligned(padded(len(c_keys))),
-            holds=Holds(),
+            holds=Holds(unknown=[], value=[]),
             is_voltage=self.vector(is_voltage),
             is_sensitive=self.vector(is_voltage & sensitive[self.unknowns]),
             limited=np.zeros(2, np.int64),

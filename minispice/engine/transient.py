@@ -10,6 +10,7 @@ import numpy as np
 from minispice._errors import SimulationError, printable, warn
 from minispice.compiler.structs import Floats, aligned
 from minispice.engine import homotopy, interrupts, workspace
+from minispice.engine.growing_modes import GrowthGuard
 from minispice.engine.network import Kind
 from minispice.engine.operating_point import (
     OperatingPoint,
@@ -73,6 +74,7 @@ class Transient:
             curvature=1.0,
             budget=max(4, 100_000 // (system.equations.entries + 1)),
         )
+        self._guard = GrowthGuard(system, self.stepper)
 
     def _switches(self) -> Switches:
         net, place = self.system.net, self.system.place
@@ -190,7 +192,9 @@ class Transient:
             began, before = time.perf_counter(), self.system.equations.iterations
             status = self.system.run("advance", s)
             pace = (self.system.equations.iterations - before) / (time.perf_counter() - began + 1e-6)
-            s.budget = max(1, min(4 * s.budget, int(pace * _SLICE), 2**30))
+            s.budget = max(1, min(4 * s.budget, int(pace * _SLICE) or s.budget, 2**30))
+            if status == workspace.LOOK:
+                self._guard.look()
             yield self._table[: s.output.rows]
             s.output.rows = 0
             if status == STUCK:

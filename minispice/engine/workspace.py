@@ -6,7 +6,7 @@ A vector over the unknowns is padded with zeros to a whole number of blocks (`LA
 from minispice.compiler.structs import Floats, Ints, Longs, Struct
 
 # What the compiled entry points return.
-DONE, PAUSED, SINGULAR, NOT_FINITE, DIVERGED, ABORTED, STUCK = range(7)
+DONE, PAUSED, SINGULAR, NOT_FINITE, DIVERGED, ABORTED, STUCK, LOOK = range(8)
 # What the compiled code asks of Python.
 REPIVOT, FACTOR, SOLVE = range(3)
 GEAR, TRAPEZOIDAL = range(2)
@@ -240,6 +240,11 @@ class Stepper(Struct):
     max_order: int
     stop: float
     max_step: float
+    guard_step: float  # a further cap, and the least order, while a mode grows
+    guard_order: int
+    look_time: float  # when to return LOOK, so that Python can look for such modes
+    calm_look_time: float  # the same, earlier, if the steps have been long
+    calm_steps: int
     time: float
     step: float
     order: int

@@ -12,7 +12,7 @@ from minispice.engine.compiled.newton import correct, worst_of
 from minispice.engine.compiled.recording import record_between, record_point
 from minispice.engine.compiled.switching import flip, share_before_crossing
 from minispice.engine.compiled.waveforms import drive, next_corner
-from minispice.engine.workspace import ABORTED, DONE, MAX_PIECES, PAUSED, STUCK, TRAPEZOIDAL, Stepper
+from minispice.engine.workspace import ABORTED, DONE, LOOK, MAX_PIECES, PAUSED, STUCK, TRAPEZOIDAL, Stepper
 
 AIM = 0.3  # the share of the tolerance that a step aims for
 RESTART_CHANGE = 4.0  # backward Euler errs by at most a quarter of the change that it makes
@@ -56,7 +56,7 @@ def begin(s: Stepper) -> int:
 
 @compiled
 def next_time(s: Stepper) -> float:
-    step, gap = min(s.step, s.max_step), s.breakpoint - s.time
+    step, gap = min(s.step, min(s.max_step, s.guard_step)), s.breakpoint - s.time
     if gap <= step * (1 + 1e-9) + least_step(s):
         return s.breakpoint
     return s.time + (gap / 2 if gap < 1.5 * step else step)
@@ -71,10 +71,10 @@ def choose_order(s: Stepper) -> float:
         s.order = 2
         return errors[1] / 2 if order == 2 else errors[1]
     below, same, above = order * errors[0], (order + 1) * errors[1], (order + 2) * errors[2]
-    if order > 1 and below < same and s.steps_at_order > 1:
+    if order > s.guard_order and below < same and s.steps_at_order > 1:
         s.order, s.steps_at_order = order - 1, 0
         return errors[0]
-    if order < s.max_order and above < same:
+    if order < s.max_order and (above < same or (order < s.guard_order and errors[2] < 1)):
         s.order, s.steps_at_order = order + 1, 0
         return errors[2]
     return errors[1]
@@ -101,6 +101,7 @@ def accept(s: Stepper, time: float) -> None:
     commit(s, time)
     s.time = time
     s.accepted += 1
+    s.calm_steps = s.calm_steps + 1 if step >= min(0.9 * s.max_step, 1e-3 * s.stop) else 0
     if s.restarting:
         s.restarting -= 1
         s.history.points = 2 - s.restarting
@@ -222,6 +223,8 @@ def advance(s: Stepper) -> int:
     while s.time < s.stop:
         if s.equations.iterations >= last_iteration or s.output.rows + MAX_PIECES > s.output.room:
             return PAUSED
+        if not s.failures and s.time >= (s.calm_look_time if s.calm_steps >= 4 else s.look_time):
+            return LOOK
         status = attempt(s)
         if status != DONE:
             return status
