@@ -82,6 +82,25 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     return types.void(types.int64, arguments), emit
 
 
+@extending.intrinsic
+def acquire(typing_context: Any, array: Any, index: Any) -> Any:
+    """Read an integer that another thread released, and all that it wrote before."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load_atomic(builder.gep(values[0], [values[1]]), "acquire", 8)
+
+    return types.int64(array, types.int64), emit
+
+
+@extending.intrinsic
+def release(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store_atomic(values[2], builder.gep(values[0], [values[1]]), "release", 8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, types.int64), emit
+
+
 def compiled(function: Function) -> Function:
     """Compile a function for the types in its annotations."""
     kinds = {k: _numba_type(v) for k, v in inspect.get_annotations(function, eval_str=True).items()}

@@ -5,7 +5,7 @@ address of an array or of another struct. Python keeps what the addresses point 
 """
 
 import inspect
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,11 +61,18 @@ class Struct:
             setattr(cls, name, _Field(index, kind))
 
     def __init__(self, **values: Any) -> None:
-        self._words = np.zeros(len(self.fields), np.int64)
+        self._words = np.zeros(len(self.fields) + LANES, np.int64)  # a cache line from the next
         self._reals = self._words.view(np.float64)
         self._held: dict[int, Any] = {}
         self.address: int = self._words.ctypes.data
         self.set(**values)
+
+    def copy(self, **changes: Any) -> Self:
+        """Another struct that points to the same arrays."""
+        twin = type(self)()
+        twin._words[:], twin._held = self._words, dict(self._held)
+        twin.set(**changes)
+        return twin
 
     def set(self, **values: Any) -> None:
         for name, value in values.items():

@@ -32,6 +32,16 @@ class Stamps(NamedTuple):
     capacitances: Ints
 
 
+class Call(NamedTuple):
+    """function(blocks, x, index, constants, out), where index and constants have a row for each block."""
+
+    function: int
+    blocks: int
+    index: np.ndarray
+    constants: np.ndarray
+    outputs: int  # of one block
+
+
 class NoiseSource(NamedTuple):
     """Noise currents, one for each element, with their spectral densities at a frequency."""
 
@@ -62,11 +72,8 @@ class Batch(Protocol):
 
     def stamps(self) -> Stamps: ...
 
-    def call(self, place: Ints, limited: np.ndarray) -> tuple[list[int], Any]:
-        """Function, blocks, index and constants for `evaluate`, given where each unknown lies in x.
-
-        The second item owns the memory that those point to.
-        """
+    def call(self, place: Ints, limited: np.ndarray) -> Call:
+        """`place` says where each unknown lies in x."""
 
     def quantities(self, x: Floats, instance: int | None = None) -> dict[str, tuple[Floats, str]]:
         """Values and units: of all instances at one x, or of one at many rows of its terminals' values."""
@@ -136,11 +143,11 @@ class KernelBatch:
         ]
         return Stamps(*branches, *slopes)
 
-    def call(self, place: Ints, limited: np.ndarray) -> tuple[list[int], Any]:
+    def call(self, place: Ints, limited: np.ndarray) -> Call:
         kernel = self._kernel
         index = kernel.blocked(place[self.terminals])
         constants = kernel.constants(self._parameters(kernel), len(self.elements))
-        return [kernel.address, len(index), index.ctypes.data, constants.ctypes.data], (index, constants)
+        return Call(kernel.address, len(index), index, constants.reshape(len(index), len(constants) // len(index)), kernel.outputs * kernel.width)
 
     def _report(self, x: Floats, instance: int | None = None) -> list[tuple[list[Any], Floats]]:
         if self.device.variant:

@@ -7,22 +7,17 @@ source's current) last. Neither makes fill, and SuperLU never sees the dense row
 from __future__ import annotations
 
 import ctypes
+import weakref
 
 import numpy as np
 
 from minispice.compiler.structs import Ints
-from minispice.engine import core
-from minispice.engine.workspace import ABORTED, DONE, NOT_FINITE, SINGULAR, SOLVE, Equations, Factors, Pattern
+from minispice.engine import lu_plan
+from minispice.engine.workspace import ABORTED, DONE, NOT_FINITE, SINGULAR, SOLVE, Equations, Factors
 
 _Helper = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 GROWTH_LIMIT = 1e10
 _PEELING_ROUNDS = 4
-
-
-def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """arange(start, start + count) for each pair, joined."""
-    ends = np.cumsum(counts)
-    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - counts), counts)
 
 
 class ScaledLu:
@@ -69,7 +64,9 @@ class Pivoting:
         self._size, self._rows, self._columns = equations.size, rows, equations.column
         self._matrix = equations.matrix[: equations.entries]
         self._residual, self._step = equations.residual[: self._size], equations.step[: self._size]
-        self._helper = _Helper(self._answer)
+        self._bounds = np.array([0, self._size])
+        answer = weakref.WeakMethod(self._answer)  # a cycle would keep a finished run's memory
+        self._helper = _Helper(lambda request: answer()(request))  # type: ignore[misc]
         self._peeled: tuple[np.ndarray, ...] | None = None
         self.error: BaseException | None = None
         self.factors = Factors(external=external, helper=ctypes.cast(self._helper, ctypes.c_void_p).value)
@@ -116,7 +113,7 @@ class Pivoting:
 
     def _repivot(self) -> None:
         self.repivots += 1
-        self.factors.ready = 0
+        self.factors.set(ready=0, growth_limit=GROWTH_LIMIT)
         self._peeled = self._peeled or self._peel(np.arange(len(self._rows)))
         first, last, core_entries = self._peeled
         outer = np.concatenate([first, last])
@@ -132,69 +129,16 @@ class Pivoting:
             core_rows, core_columns = core_rows[row_order], core_columns[column_order]
         for index, middle in ((self._rows, core_rows), (self._columns, core_columns)):
             orders.append(np.concatenate([index[first], middle, index[last]]))
-        self._plan(*orders)
+        self._order = orders
+        self._plan()
 
-    def _fill(self, rows: np.ndarray, columns: np.ndarray) -> Pattern | None:
-        n = self._size
-        room = 12 * len(rows) + 2 * n + 20_000
-        pattern = Pattern(
-            size=n,
-            room=room,
-            most_updates=20 * len(rows) + 200_000,
-            start=np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=n))]),
-            column=columns[np.argsort(rows, kind="stable")],
-            lower=np.empty(room, np.int32),
-            upper=np.empty(room, np.int32),
-            lower_start=np.zeros(n + 1, np.int32),
-            upper_start=np.zeros(n + 1, np.int32),
-            level=np.zeros(n, np.int32),
-            seen=np.full(n, -1, np.int32),
-        )
-        return pattern if core.run("find_fill", pattern) == DONE else None
+    def _plan(self) -> None:
+        fields = lu_plan.plan(self._rows, self._columns, self._order[0], self._order[1], self._bounds)
+        self.factors.set(**fields or {"external": 1, "costly": 1}, ready=1)
 
-    def _plan(self, pivot_row: np.ndarray, pivot_column: np.ndarray) -> None:
-        """Lay out the operations of a factorisation with these pivots."""
-        n, each = self._size, np.arange(self._size)
-        rows, columns = np.argsort(pivot_row)[self._rows], np.argsort(pivot_column)[self._columns]
-        pattern = self._fill(rows, columns)
-        if pattern is None:
-            self.factors.set(external=1, costly=1)
-            return
-        order = np.argsort(pattern.level, kind="stable")
-        rank = np.argsort(order)
-        pivot_row, pivot_column = pivot_row[order], pivot_column[order]
-        upper = np.sort(np.repeat(rank, np.diff(pattern.upper_start)) * n + rank[pattern.upper[: pattern.upper_start[n]]])
-        lower = np.sort(rank[pattern.lower[: pattern.lower_start[n]]] * n + np.repeat(rank, np.diff(pattern.lower_start)))
-        (upper_pivot, upper_column), (lower_pivot, lower_row) = np.divmod(upper, n), np.divmod(lower, n)
-        keys = np.concatenate([each * n + each, upper, lower_row * n + lower_pivot])
-        by_key = np.argsort(keys)
-
-        def entry(row: np.ndarray, column: np.ndarray) -> np.ndarray:
-            return by_key[np.searchsorted(keys, row * n + column, sorter=by_key)]
-
-        origin = np.full(len(keys), len(self._matrix))
-        origin[entry(rank[rows], rank[columns])] = np.arange(len(self._matrix))
-        upper_start = np.searchsorted(upper_pivot, np.arange(n + 1))
-        counts = np.diff(upper_start)[lower_pivot]
-        left, right = np.repeat(np.arange(len(lower)), counts), _ranges(upper_start[lower_pivot], counts)
-        updates = np.stack([entry(lower_row[left], upper_column[right]), n + len(upper) + left, n + right], axis=1)
-        bounds = np.searchsorted(pattern.level[order], np.arange(pattern.level.max(initial=0) + 2))
-        ends = np.stack([bounds, n + upper_start[bounds], 3 * np.searchsorted(lower_pivot[left], bounds)], axis=1)
-        self.factors.set(
-            ready=1,
-            costly=len(updates) > 10 * len(keys),
-            size=n,
-            stored=len(keys),
-            uppers=len(upper),
-            levels=len(bounds) - 1,
-            growth_limit=GROWTH_LIMIT,
-            entries=np.zeros(len(keys)),
-            origin=origin,
-            level_ends=ends.ravel(),
-            pivot_of=np.concatenate([each, upper_pivot, lower_pivot]),
-            updates=updates.ravel(),
-            pivot_row=pivot_row,
-            pivot_column=pivot_column,
-            near=np.concatenate([each, pivot_column[upper_pivot], pivot_row[lower_pivot]]),
-            far=np.concatenate([each, pivot_column[upper_column], pivot_row[lower_row]]),
-        )
+    def share_rows(self, bounds: np.ndarray) -> None:
+        """Lay the same pivots out for threads that have the rows between these bounds."""
+        if len(bounds) != len(self._bounds):
+            self._bounds = bounds
+            if self.factors.ready and not self.factors.external:
+                self._plan()

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from minispice.compiler.structs import Floats, Ints, Struct, aligned, padded
+from minispice.compiler.structs import Floats, Ints, Longs, Struct, aligned, padded
 from minispice.engine import core, sources
 from minispice.engine.batch import Stamps
 from minispice.engine.network import Kind, Network
 from minispice.engine.pivoting import Pivoting
-from minispice.engine.workspace import Equations, Holds, Junctions, Linear, Samples, Scatter
+from minispice.engine.workspace import Equations, Holds, Junctions, Linear, Samples, Scatter, Team
 
 
 class Linearised(NamedTuple):
@@ -140,7 +140,11 @@ class System:
             x=aligned(length),
             step=aligned(length),
             out=aligned(self._starts[-1]),
-            linear=Linear(count=len(terms), plus=self.place[terms[:, 2]], minus=self.place[terms[:, 3]]),
+            team=Team(size=1),
+            end=padded(n),
+            end_entry=len(keys),
+            end_c_entry=len(c_keys),
+            linear=Linear(end=len(terms), plus=self.place[terms[:, 2]], minus=self.place[terms[:, 3]]),
             batches=len(net.batches),
             currents=currents.scatter(currents.key),
             charges=charges.scatter(charges.key),
@@ -181,16 +185,23 @@ class System:
         """Take the numbers of a network that fits. x stays, apart from the inputs."""
         self.net, e, options = net, self.equations, net.circuit.options
         self.set_linear(net.conductances.values)
-        calls = [batch.call(self.place, e.limited) for batch in net.batches]
-        self._batch_memory = [memory for _, memory in calls]
-        outs = (e.out.ctypes.data + 8 * start for start in self._starts)
-        e.batch_table = np.array([[*words, out] for (words, _), out in zip(calls, outs, strict=False)], np.int64).ravel()
+        self._calls = [batch.call(self.place, e.limited) for batch in net.batches]
+        e.batch_table = self.batch_table(0, 1)
         table = np.concatenate([np.empty((0, 4)), *net.junctions])
         anode, cathode = self.place[table[:, :2].astype(int)].T
         e.junctions = Junctions(count=len(table), anode=anode, cathode=cathode, slope=table[:, 2], critical=table[:, 3])
         e.set(reltol=min(options.reltol, 1e-6), vntol=min(options.vntol, 1e-7), abstol=options.abstol, factored_alpha=0)
         self.drive = sources.Drive(net, e, self.place, self.first_source)
         self.drive.steady()
+
+    def batch_table(self, share: int, shares: int) -> Longs:
+        """The calls that evaluate one of several equal shares of each batch."""
+        rows = []
+        for call, start in zip(self._calls, self._starts, strict=False):
+            first, end = (call.blocks * k // shares for k in (share, share + 1))
+            out = self.equations.out.ctypes.data + 8 * (start + first * call.outputs)
+            rows.append([call.function, end - first, call.index[first:].ctypes.data, call.constants[first:].ctypes.data, out])
+        return np.array(rows, np.int64).ravel()
 
     def set_linear(self, conductances: Floats) -> None:
         e = self.equations
@@ -215,6 +226,8 @@ class System:
         self.equations.x[self.place] = values
 
     def run(self, entry: str, struct: Struct | None = None) -> int:
+        if struct is None or getattr(struct, "equations", None) is self.equations:
+            self.pivoting.share_rows(np.array([0, self.size]))
         status = core.run(entry, struct or self.equations)
         if error := self.pivoting.error:
             self.pivoting.error = None

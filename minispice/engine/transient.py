@@ -21,6 +21,7 @@ from minispice.engine.operating_point import (
     weakest,
 )
 from minispice.engine.system import System
+from minispice.engine.threads import Crew
 from minispice.engine.topology import floating_groups, voltage_forest
 from minispice.engine.workspace import (
     DONE,
@@ -37,13 +38,13 @@ from minispice.netlist.numbers import engineering
 
 _SLICE = 0.1  # seconds between returns to Python
 _TABLE_BYTES = 2**20
-_BEND = 40.0  # times reltol: how far straight lines between output rows may stray from the waveform
+_BEND = 20.0  # times reltol: how far straight lines between output rows may stray from the waveform
 _CURRENT_FLOOR = 1e-12  # A, for inductors
 
 
 class Transient:
     def __init__(
-        self, full: System, saved: Sequence[int], stop: float, step: float = 0, start: float = 0, max_step: float = 0, uic: bool = False
+        self, full: System, saved: Sequence[int], stop: float, step: float = 0, start: float = 0, max_step: float = 0, uic: bool = False, threads: int = 1
     ) -> None:
         """`full` is a system with all its unknowns, in which the initial state is found."""
         self._full, self._uic, self._print_step = full, uic, step
@@ -74,7 +75,7 @@ class Transient:
             curvature=1.0,
             budget=max(4, 100_000 // (system.equations.entries + 1)),
         )
-        self._guard = GrowthGuard(system, self.stepper)
+        self._guard, self._threads = GrowthGuard(system, self.stepper), threads
 
     def _switches(self) -> Switches:
         net, place = self.system.net, self.system.place
@@ -186,11 +187,11 @@ class Transient:
     def slices(self) -> Iterator[Floats]:
         """Rows of time and the saved unknowns. Each table is valid until the next is asked for."""
         s, marks = self.stepper, (0.0, 0)
-        status = workspace.PAUSED
+        status, crew = workspace.PAUSED, Crew(self.system, s, self._threads)
         while status != DONE:
             interrupts.check()
             began, before = time.perf_counter(), self.system.equations.iterations
-            status = self.system.run("advance", s)
+            status = crew.advance()
             pace = (self.system.equations.iterations - before) / (time.perf_counter() - began + 1e-6)
             s.budget = max(1, min(4 * s.budget, int(pace * _SLICE) or s.budget, 2**30))
             if status == workspace.LOOK:

@@ -17,6 +17,17 @@ LEVELS = MAX_ORDER + 2  # divided differences kept for each unknown
 MAX_PIECES = 16  # output rows for one step
 
 
+class Team(Struct):
+    """The threads that work on one circuit, as one of them sees it. Member 0 does what cannot be shared."""
+
+    size: int
+    member: int
+    round: int
+    rounds: Longs  # of each member, a cache line apart
+    values: Floats
+    give_way: int  # the address of a function that yields the CPU
+
+
 class Scatter(Struct):
     """vector[target[k]] += out[source[k]] for k < added, and -= from there to count."""
 
@@ -32,7 +43,8 @@ class Linear(Struct):
     Taking the difference first keeps femtoamperes that a product with the summed matrix would lose.
     """
 
-    count: int
+    first: int
+    end: int
     plus: Ints
     minus: Ints
     value: Floats
@@ -50,22 +62,16 @@ class Factors(Struct):
     costly: int  # a factorisation costs many solves
     helper: int  # the address of void helper(long request)
     status: int  # the helper's answer
-    size: int
-    stored: int
-    uppers: int
-    levels: int
+    phases: int
     growth_limit: float
-    growth: float
-    count: int  # factorisations so far
     entries: Floats
     origin: Ints  # where in the matrix each entry starts from; fill reads a zero
-    level_ends: Ints  # for each level: the end of its pivots, upper entries and updates
+    phase_starts: Ints  # for each thread and phase: its first pivot, upper entry, lower entry and level
+    level_starts: Ints  # for each level: its first pivot, upper entry and update
     pivot_of: Ints  # for each entry
     updates: Ints  # entries[a] -= entries[b] * entries[c], as triples
-    pivot_row: Ints
-    pivot_column: Ints
-    near: Ints  # for each entry: its pivot's row (lower) or column (upper)
-    far: Ints  # and its own row (lower) or column (upper)
+    near: Ints  # a pivot's row; for other entries, their pivot's column (upper) or row (lower)
+    far: Ints  # a pivot's column; for other entries, their own column (upper) or row (lower)
 
 
 class Pattern(Struct):
@@ -105,6 +111,13 @@ class Equations(Struct):
 
     size: int
     padded: int
+    team: Team
+    first: int  # this thread's share of the unknowns, and of the entries of the matrix and of C
+    end: int
+    first_entry: int
+    end_entry: int
+    first_c_entry: int
+    end_c_entry: int
     x: Floats  # the unknowns, padding, then inputs: ground, time, switch states, nodes at a fixed voltage
     out: Floats  # every branch's current, charge and derivatives
     linear: Linear
@@ -145,7 +158,7 @@ class Equations(Struct):
     is_sensitive: Floats  # a voltage that a nonlinear device reads
     stride: Floats  # the last limited step of each unknown
     junctions: Junctions
-    limited: Longs  # set by a hosted model that limited its own voltages
+    limited: Longs  # counts up when a hosted model limits its own voltages
     allowance: Floats
     reltol: float
     vntol: float
@@ -252,9 +265,11 @@ class Stepper(Struct):
     restarting: int  # steps still to take before the history can be trusted
     steps_at_order: int
     failures: int  # in a row
+    ideal_step: float  # the step that the last error called for
     watched: float  # the error of the saved currents in this step
     curvature: float  # the second Newton step over the square of the first
     unverified: int  # steps since that was measured
+    limits_seen: int
     budget: int  # Newton iterations until the next pause
     accepted: int
     rejected: int

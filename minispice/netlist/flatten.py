@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 from minispice._errors import Faults, NetlistError, Place, suggest, warn
@@ -10,7 +11,7 @@ from minispice.netlist import cards, limits
 from minispice.netlist.circuit import Changes, Circuit, Element, Part
 from minispice.netlist.commands import OPTION_CARDS, CommandReader
 from minispice.netlist.deck import Body, Deck, Subcircuit, fields_of
-from minispice.netlist.elements import Spec, Statement, parse_elements
+from minispice.netlist.elements import Statement, parse_elements
 from minispice.netlist.instance import Instance
 from minispice.netlist.options import Options, checked, parse_options
 from minispice.netlist.scope import GROUND, Globals, Scope
@@ -101,37 +102,26 @@ class _Flattening:
         self.deck, self.changes = deck, changes
         self.faults = Faults()
         self.elements: list[Element] = []
+        self._parts: dict[object, Part] = {}
         self.reader = CommandReader()
         self.top, self.options = top_instance(deck, changes)
 
     def expand(self, instance: Instance) -> None:
         scope, altered = instance.scope, self.changes.elements
-        prefix, node, draws = scope.prefix, scope.node, scope.shared.draws
-        parts: dict[Spec, Part] = {}
-        seen: dict[str, Place] = {}
+        prefix, node, parts, add = scope.prefix, scope.node, instance.parts, self.elements.append
         for statement in instance.statements(self.faults):
             name, nodes, spec, place = statement
             try:
-                if name in seen:
-                    raise NetlistError(f"the name is already used at {seen[name].file}:{seen[name].line}", hint="names ignore case")
-                seen[name] = place
                 if spec.kind == "x":
-                    self.expand(self._place(instance, statement))
+                    self._expand_instance(instance, statement)
                     continue
                 own = altered.get(prefix + name) if altered else None
-                part = None if own else parts.get(spec)
-                if part is None:
-                    drawn = len(draws)
-                    part = instance.part(statement, self.options, own or {})
-                    if not own and len(draws) == drawn and part.formula is None:
-                        parts[spec] = part
-                self.elements.append(Element(prefix + name, tuple(map(node, nodes)), part, place))
+                part = (not own and parts.get(spec)) or self._part(instance, statement, own)
+                add(Element(prefix + name, tuple(map(node, nodes)) if prefix or "gnd" in nodes else nodes, part, place))
             except NetlistError as fault:
                 if len(fault.faults) >= Faults.MOST:
                     raise
-                if not fault._place:
-                    fault = NetlistError(f"{prefix}{name}: {fault.message}", place, fault.hint)
-                self.faults.add(fault)
+                self.faults.add(fault if fault._place else NetlistError(f"{prefix}{name}: {fault.message}", place, fault.hint))
         for body in instance.bodies:
             for card in body.commands:
                 self.reader.announce(card)
@@ -141,27 +131,51 @@ class _Flattening:
                 except NetlistError as fault:
                     self.faults.add(fault, card)
 
-    def _place(self, caller: Instance, statement: Statement) -> Instance:
+    def _part(self, instance: Instance, statement: Statement, own: Mapping[str, Any] | None) -> Part:
+        """Elements with the same numbers share one part, which the engine then sets up once."""
+        draws = instance.scope.shared.draws
+        drawn = len(draws)
+        part = instance.part(statement, self.options, own or {})
+        if part.formula is None and not part.references:
+            key = (part.kind, part.model, part.multiplier, part.copies, part.waveform, *part.values.items())
+            part = self._parts.setdefault(key, part)
+            if not own and len(draws) == drawn:
+                instance.parts[statement.spec] = part
+        return part
+
+    def _expand_instance(self, caller: Instance, statement: Statement) -> None:
+        """An instance like an earlier one takes over its values, unless they were random or its own."""
         name, nodes, spec, place = statement
-        outer, subcircuit = caller.subcircuit(str(spec.model))
-        ports, defaults = subcircuit.header
+        scope = Scope(caller.scope.shared, caller.scope, f"{caller.scope.prefix}{name}.")
+        drawn, earlier = len(scope.shared.draws), caller.placed.get(spec)
+        outer, subcircuit = (earlier[0].outer, earlier[1]) if earlier else caller.subcircuit(str(spec.model))
+        self._join_ports(scope, subcircuit, list(map(caller.scope.node, nodes)), place)
+        instance = earlier[0].twin(scope) if earlier else self._instance(caller, statement, scope, outer, subcircuit)
+        self.expand(instance)
+        if not earlier and len(scope.shared.draws) == drawn and all(isinstance(v, float) for v in scope.values.values()):
+            caller.placed[spec] = (instance, subcircuit)
+
+    def _join_ports(self, scope: Scope, subcircuit: Subcircuit, nodes: list[str], place: Place) -> None:
+        ports = subcircuit.header[0]
         if len(ports) != len(nodes):
             raise NetlistError(f"{subcircuit.name} has {len(ports)} ports, not {len(nodes)}", hint="they are: " + " ".join(ports))
-        scope = Scope(caller.scope.shared, caller.scope, f"{caller.scope.prefix}{name}.")
-        for port, node in zip(ports, map(caller.scope.node, nodes), strict=True):
+        for port, node in zip(ports, nodes, strict=True):
             inside = GROUND if port in ("0", "gnd") else port if port in self.deck.globals else None
             joined = scope.nodes.setdefault(port, inside or node)
             if joined != node and (inside or any(port in card.text.lower().split() for card in subcircuit.body.elements)):
                 warn(f"inside {subcircuit.name}, the port {port} is the node {joined}, and is not joined to {node}", place)
-        scope.parameters = defaults
+
+    def _instance(self, caller: Instance, statement: Statement, scope: Scope, outer: Instance | None, subcircuit: Subcircuit) -> Instance:
+        name, _, spec, place = statement
+        defaults, declared = subcircuit.header[1], subcircuit.body.names[0]
         given = {key: caller.scope.bind(tree, f"{name}.{key}") for key, tree in spec.values.items()}
-        declared = subcircuit.body.names[0]
         multiplier = given.pop("m", 1.0) if "m" not in defaults else 1.0
         if not isinstance(multiplier, float) or multiplier <= 0:
             raise NetlistError("m must be a positive number")
+        scope.parameters = defaults
         scope.values.update(given)  # LTspice's subcircuits need not declare their parameters
-        for key in given.keys() - defaults.keys() - declared.keys():
-            if key not in subcircuit.words:
+        for key in given:
+            if key not in defaults and key not in declared and key not in subcircuit.words:
                 hint = suggest(key, [*defaults, *declared])
                 warn(f"{subcircuit.name} neither declares nor uses the parameter {key}; {hint}".rstrip("; "), place)
         instance = Instance(self.deck, self.changes, scope, outer, caller.multiplier * multiplier)

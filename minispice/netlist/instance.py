@@ -32,7 +32,16 @@ class Instance:
         self.deck, self.changes, self.scope, self.outer, self.multiplier = deck, changes, scope, outer, multiplier
         self.bodies: list[Body] = []
         self._models: dict[str, Model] = {}
-        self._bins: dict[str, list[str]] = {}
+        self._statements: list[Statement] | None = None
+        self.parts: dict[Spec, Part] = {}
+        self.placed: dict[Spec, tuple[Instance, Subcircuit]] = {}
+
+    def twin(self, scope: Scope) -> Instance:
+        """Another instance with the same values, in a scope of its own."""
+        scope.values, scope.parameters, scope.functions = self.scope.values, self.scope.parameters, self.scope.functions
+        twin = object.__new__(Instance)
+        twin.__dict__ = self.__dict__ | {"scope": scope}
+        return twin
 
     def enter(self, body: Body) -> None:
         """Take in a body, and the branch that holds of each of its conditions."""
@@ -64,10 +73,17 @@ class Instance:
             instance = instance.outer
 
     def statements(self, faults: Faults) -> list[Statement]:
-        for body in self.bodies:
-            if body.statements is None:
-                body.statements = parse_elements(body.elements, self._is_model, faults)
-        return [statement for body in self.bodies for statement in body.statements or ()]
+        if self._statements is None:
+            seen: dict[str, Statement] = {}
+            for body in self.bodies:
+                if body.statements is None:
+                    body.statements = parse_elements(body.elements, self._is_model, faults)
+                for statement in body.statements:
+                    if (first := seen.setdefault(statement.name, statement)) is not statement:
+                        message = f"the name {first.name} is already used at {first.place.file}:{first.place.line}"
+                        faults.add(NetlistError(message, statement.place, "names ignore case"))
+            self._statements = list(seen.values())
+        return self._statements
 
     def subcircuit(self, name: str) -> tuple[Instance, Subcircuit]:
         for instance, body in self._visible():

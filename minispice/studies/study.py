@@ -10,6 +10,7 @@ from pathlib import Path
 from minispice._errors import Interrupted, NetlistError, SimulationError, collecting, warn
 from minispice.analyses.script import Script
 from minispice.analyses.simulation import Job
+from minispice.engine.threads import cores
 from minispice.results.report import Report, Run
 from minispice.results.table import Spool
 from minispice.studies import workers
@@ -75,7 +76,7 @@ def _many(plan: Plan, job: Job, report: Report, jobs: int, scheduler: str | None
 
 def run(job: Job, first: Script, jobs: int | None, scheduler: str | None, path: Path | None, sample: int | None, waveforms: bool | None) -> Report:
     """`first` is the deck made ready at its nominal values."""
-    circuit, jobs = first.simulation.circuit, jobs or workers.cores()
+    circuit, jobs = first.simulation.circuit, jobs or cores()
     if not first.has_work:
         raise NetlistError(f"{job.deck.name} asks for no analysis", hint="add .op, .dc, .tran or .ac")
     keep = (sample is not None or not circuit.commands.samples) if waveforms is None else waveforms

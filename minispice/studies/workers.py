@@ -18,10 +18,6 @@ from minispice.studies.plan import Done, Plan
 _BATCH_SECONDS = 0.1  # of work in one message, which is also the most that a kill can lose per worker
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _do_batch(plan: Plan, numbers: Sequence[int]) -> tuple[list[Done], float]:
     began = time.perf_counter()
     return [plan.do(number) for number in numbers], time.perf_counter() - began

@@ -3,17 +3,21 @@
 from minispice.compiler.lanes import load, store
 from minispice.compiler.native import call, compiled
 from minispice.compiler.structs import LANES, Floats
+from minispice.engine.compiled.team import wait
 from minispice.engine.workspace import DONE, Equations, Samples, Scatter
 
 
 @compiled
 def evaluate(e: Equations) -> None:
     x, out, table = e.x, e.out, e.batch_table
+    wait(e.team)
     for batch in range(0, 5 * e.batches, 5):
-        call(table[batch], (table[batch + 1], x, table[batch + 2], table[batch + 3], table[batch + 4]))
+        if table[batch + 1]:
+            call(table[batch], (table[batch + 1], x, table[batch + 2], table[batch + 3], table[batch + 4]))
     plus, minus, value = e.linear.plus, e.linear.minus, e.linear.value
-    for k in range(e.linear.count):
+    for k in range(e.linear.first, e.linear.end):
         out[k] = value[k] * (x[plus[k]] - x[minus[k]])
+    wait(e.team)
 
 
 @compiled
@@ -26,36 +30,39 @@ def scatter(plan: Scatter, out: Floats, vector: Floats) -> None:
 
 
 @compiled
-def copy(source: Floats, target: Floats, count: int) -> None:
-    """Both are padded to whole blocks."""
-    for i in range(0, count, LANES):
+def copy(source: Floats, target: Floats, first: int, end: int) -> None:
+    whole = end - ((end - first) & (LANES - 1))
+    for i in range(first, whole, LANES):
         store(target, i, load(source, i))
+    for i in range(whole, end):
+        target[i] = source[i]
 
 
 @compiled
 def form_residual(e: Equations) -> None:
     f, q, residual, reference, offset, alpha = e.f, e.q, e.residual, e.reference, e.offset, e.alpha
-    for i in range(0, e.padded, LANES):
+    for i in range(e.first, e.end, LANES):
         store(f, i, 0.0)
         store(q, i, 0.0)
     scatter(e.charges, e.out, q)
     scatter(e.currents, e.out, f)
-    for i in range(0, e.padded, LANES):
+    for i in range(e.first, e.end, LANES):
         store(residual, i, load(f, i) + (alpha * (load(q, i) - load(reference, i)) + load(offset, i)))
     if e.shunt > 0:
         for i in range(e.size):
             residual[i] += e.shunt * e.is_voltage[i] * (e.x[i] - e.anchor[i])
     for k in range(e.holds.count):
-        residual[e.holds.unknown[k]] = e.x[e.holds.unknown[k]] - e.holds.value[k]
+        if e.first <= e.holds.unknown[k] < e.end:
+            residual[e.holds.unknown[k]] = e.x[e.holds.unknown[k]] - e.holds.value[k]
 
 
 @compiled
 def form_derivatives(e: Equations) -> None:
     """G into the matrix, and C."""
-    copy(e.fixed_conductance, e.matrix, e.entries)
+    copy(e.fixed_conductance, e.matrix, e.first_entry, e.end_entry)
     scatter(e.conductances, e.out, e.matrix)
     if e.capacitances.count:
-        copy(e.fixed_capacitance, e.capacitance, e.c_entries)
+        copy(e.fixed_capacitance, e.capacitance, e.first_c_entry, e.end_c_entry)
         scatter(e.capacitances, e.out, e.capacitance)
 
 
@@ -63,7 +70,7 @@ def form_derivatives(e: Equations) -> None:
 def form_matrix(e: Equations) -> None:
     form_derivatives(e)
     matrix, capacitance, position, alpha = e.matrix, e.capacitance, e.c_position, e.alpha
-    for k in range(e.c_entries):
+    for k in range(e.first_c_entry, e.end_c_entry):
         matrix[position[k]] += alpha * capacitance[k]
     if e.shunt > 0:
         for i in range(e.size):
@@ -71,9 +78,10 @@ def form_matrix(e: Equations) -> None:
                 matrix[e.diagonal[i]] += e.shunt
     for k in range(e.holds.count):
         row = e.holds.unknown[k]
-        for at in range(e.row_start[row], e.row_start[row + 1]):
-            matrix[at] = 0.0
-        matrix[e.diagonal[row]] = 1.0
+        if e.first <= row < e.end:
+            for at in range(e.row_start[row], e.row_start[row + 1]):
+                matrix[at] = 0.0
+            matrix[e.diagonal[row]] = 1.0
 
 
 @compiled

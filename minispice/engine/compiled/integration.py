@@ -13,6 +13,8 @@ step is taken as h w_k(t) D_k+1, which is h/(t - t_k) times the distance from th
 from minispice.compiler.lanes import larger, largest, load, magnitude, smaller, spread, store
 from minispice.compiler.native import compiled
 from minispice.compiler.structs import LANES, Floats
+from minispice.engine.compiled.newton import junction_share
+from minispice.engine.compiled.team import agree, wait
 from minispice.engine.workspace import LEVELS, TRAPEZOIDAL, History, Stepper
 
 WATCH_RELTOL = 100.0  # saved currents are held to this many times reltol
@@ -38,7 +40,7 @@ def predict(s: Stepper, time: float) -> None:
     e.alpha = 2 / basis[1] if trapezoidal else slopes[order] / basis[order]
     terms = 1 if trapezoidal else order
     unknowns, predicted, reference, offset = e.x, h.predicted, e.reference, e.offset
-    for i in range(0, e.padded, LANES):
+    for i in range(e.first, e.end, LANES):
         at = i * LEVELS
         x = q = flow = spread(0.0)
         for j in range(degree, -1, -1):
@@ -54,13 +56,27 @@ def predict(s: Stepper, time: float) -> None:
 
 
 @compiled
+def temper_prediction(s: Stepper) -> None:
+    """Start no further up a junction's exponential than a Newton step from the last point could go."""
+    e, h = s.equations, s.history
+    for i in range(e.first, e.end, LANES):
+        store(e.x, i, load(h.x, i * LEVELS))
+        store(e.step, i, load(e.x, i) - load(h.predicted, i))
+    wait(e.team)
+    share = junction_share(e)
+    wait(e.team)
+    for i in range(e.first, e.end, LANES):
+        store(e.x, i, load(h.predicted, i) + (1 - share) * load(e.step, i))
+
+
+@compiled
 def distance(s: Stepper, weight: Floats) -> float:
     """How far the solution lies from its prediction."""
     x, predicted = s.equations.x, s.history.predicted
     norm = spread(0.0)
-    for i in range(0, s.equations.padded, LANES):
+    for i in range(s.equations.first, s.equations.end, LANES):
         norm = larger(magnitude(load(x, i) - load(predicted, i)) * load(weight, i), norm)
-    return largest(norm)
+    return agree(s.equations.team, largest(norm))
 
 
 @compiled
@@ -68,9 +84,9 @@ def state_change(s: Stepper) -> float:
     """The same for the unknowns that cannot jump."""
     x, predicted, t = s.equations.x, s.history.predicted, s.tolerances
     norm = spread(0.0)
-    for i in range(0, s.equations.padded, LANES):
+    for i in range(s.equations.first, s.equations.end, LANES):
         norm = larger(magnitude(load(x, i) - load(predicted, i)) * load(t.weight, i) * load(t.is_state, i), norm)
-    return largest(norm)
+    return agree(s.equations.team, largest(norm))
 
 
 @compiled
@@ -87,7 +103,7 @@ def commit(s: Stepper, time: float) -> None:
     h.points = levels
     xs, qs, weight, high, low = h.x, h.q, t.weight, t.high, t.low
     below = same = above = spread(0.0)
-    for i in range(0, e.padded, LANES):
+    for i in range(e.first, e.end, LANES):
         at = i * LEVELS
         x, q = load(e.x, i), load(e.q, i)
         if s.method == TRAPEZOIDAL:
@@ -113,6 +129,6 @@ def commit(s: Stepper, time: float) -> None:
         if order + 2 < levels:
             above = larger(magnitude(load(xs, at + 2 * LANES)) * load(weight, i), above)
     step = h.basis[1]
-    errors[0] = step * h.basis[order - 1] * largest(below)
-    errors[1] = step * h.basis[order] * largest(same)
-    errors[2] = step * h.basis[order + 1] * largest(above) if order + 2 < levels else 1e300
+    errors[0] = step * h.basis[order - 1] * agree(e.team, largest(below))
+    errors[1] = step * h.basis[order] * agree(e.team, largest(same))
+    errors[2] = step * h.basis[order + 1] * agree(e.team, largest(above)) if order + 2 < levels else 1e300

@@ -6,7 +6,8 @@ the pivot has decayed, and Python is asked for new ones.
 
 from minispice.compiler.native import call, compiled
 from minispice.compiler.structs import Floats
-from minispice.engine.workspace import DONE, FACTOR, PAUSED, REPIVOT, SINGULAR, SOLVE, Factors, Pattern
+from minispice.engine.compiled.team import agree, wait
+from minispice.engine.workspace import DONE, FACTOR, PAUSED, REPIVOT, SINGULAR, SOLVE, Factors, Pattern, Team
 
 
 @compiled
@@ -45,50 +46,68 @@ def find_fill(p: Pattern) -> int:
 
 
 @compiled
-def refactor(lu: Factors, matrix: Floats) -> float:
-    """Return the sum of the magnitudes in U, which is not finite if a pivot is zero."""
-    entries, origin, ends, pivot_of, updates = lu.entries, lu.origin, lu.level_ends, lu.pivot_of, lu.updates
-    for k in range(lu.stored):
-        entries[k] = matrix[origin[k]]
-    growth = inverses = 0.0
-    for level in range(0, 3 * lu.levels, 3):
-        for k in range(ends[level], ends[level + 3]):
-            entries[k] = 1.0 / entries[k]
-            inverses += entries[k]
-        for k in range(ends[level + 1], ends[level + 4]):
-            entries[k] *= entries[pivot_of[k]]
-            growth += abs(entries[k])
-        for k in range(ends[level + 2], ends[level + 5], 3):
-            entries[updates[k]] -= entries[updates[k + 1]] * entries[updates[k + 2]]
-    return growth + (inverses - inverses)
+def refactor(lu: Factors, matrix: Floats, team: Team) -> float:
+    """Return the largest magnitude in U, which is huge if a pivot is zero."""
+    entries, origin, pivot_of, updates = lu.entries, lu.origin, lu.pivot_of, lu.updates
+    levels, phases = lu.level_starts, lu.phase_starts
+    first, last = 4 * team.member * lu.phases, 4 * (team.member + 1) * lu.phases
+    for part in range(3):
+        for k in range(phases[first + part], phases[last + part]):
+            entries[k] = matrix[origin[k]]
+    growth = everything = 0.0
+    for phase in range(first, last, 4):
+        if phase != first:
+            wait(team)
+        for level in range(phases[phase + 3], phases[phase + 7], 3):
+            for k in range(levels[level], levels[level + 3]):
+                entries[k] = 1.0 / entries[k]
+                everything += entries[k]
+            for k in range(levels[level + 1], levels[level + 4]):
+                entries[k] *= entries[pivot_of[k]]
+                growth = abs(entries[k]) if abs(entries[k]) > growth else growth
+            for k in range(levels[level + 2], levels[level + 5], 3):
+                entries[updates[k]] -= entries[updates[k + 1]] * entries[updates[k + 2]]
+    return agree(team, growth + (everything - everything))
 
 
 @compiled
-def factor(lu: Factors, matrix: Floats) -> int:
-    lu.count += 1
-    if lu.ready and not lu.external and refactor(lu, matrix) <= lu.growth_limit:
+def ask(lu: Factors, request: int, team: Team) -> None:
+    wait(team)
+    if team.member == 0:
+        call(lu.helper, (request,))
+    wait(team)
+
+
+@compiled
+def factor(lu: Factors, matrix: Floats, team: Team) -> int:
+    if lu.ready and not lu.external and refactor(lu, matrix, team) <= lu.growth_limit:
         return DONE
-    call(lu.helper, (FACTOR if lu.external else REPIVOT,))
+    ask(lu, FACTOR if lu.external else REPIVOT, team)
     if lu.status != DONE or lu.external:
         return lu.status
-    growth = refactor(lu, matrix)
-    if not growth < 1e300:
+    growth = refactor(lu, matrix, team)
+    if growth >= 1e200:
         return SINGULAR
     lu.growth_limit = max(lu.growth_limit, 100 * growth)
     return DONE
 
 
 @compiled
-def solve(lu: Factors, right: Floats, solution: Floats) -> None:
+def solve(lu: Factors, right: Floats, solution: Floats, team: Team) -> None:
     """`right` is used up."""
     if lu.external:
-        call(lu.helper, (SOLVE,))
+        ask(lu, SOLVE, team)
         return
-    entries, pivot_of, near, far, row, column = lu.entries, lu.pivot_of, lu.near, lu.far, lu.pivot_row, lu.pivot_column
-    first_lower = lu.size + lu.uppers
-    for k in range(first_lower, lu.stored):
-        right[far[k]] -= (entries[k] * entries[pivot_of[k]]) * right[near[k]]
-    for k in range(lu.size):
-        solution[column[k]] = right[row[k]] * entries[k]
-    for k in range(first_lower - 1, lu.size - 1, -1):
-        solution[near[k]] -= entries[k] * solution[far[k]]
+    entries, pivot_of, near, far, phases = lu.entries, lu.pivot_of, lu.near, lu.far, lu.phase_starts
+    first, last = 4 * team.member * lu.phases, 4 * (team.member + 1) * lu.phases
+    for phase in range(first, last, 4):
+        if phase != first:
+            wait(team)
+        for k in range(phases[phase + 2], phases[phase + 6]):
+            right[far[k]] -= (entries[k] * entries[pivot_of[k]]) * right[near[k]]
+    for k in range(phases[first], phases[last]):
+        solution[far[k]] = right[near[k]] * entries[k]
+    for phase in range(last - 4, first - 4, -4):
+        for k in range(phases[phase + 5] - 1, phases[phase + 1] - 1, -1):
+            solution[near[k]] -= entries[k] * solution[far[k]]
+        wait(team)

@@ -11,26 +11,23 @@ from minispice.compiler.native import compiled
 from minispice.compiler.structs import LANES, Floats
 from minispice.engine.compiled.assembly import evaluate, form_matrix, form_residual
 from minispice.engine.compiled.lu import factor, solve
+from minispice.engine.compiled.team import agree, wait
 from minispice.engine.workspace import DIVERGED, DONE, NOT_FINITE, Equations, Stepper
 
 FIRST_STRIDE = 0.25  # V
+SHARE = 0.2  # of the error tolerance, which is left to Newton's method
+HUGE = 1e200
 NEARLY_LINEAR = 5e-3  # V: over so short a step an exponential is within 2% of its tangent
 
 
 @compiled
-def weighted_norm(vector: Floats, weight: Floats, count: int) -> float:
-    norm = spread(0.0)
-    for i in range(0, count, LANES):
+def weighted_norm(e: Equations, vector: Floats, weight: Floats) -> float:
+    """It is huge if anything in the vector is not finite."""
+    norm = nothing = spread(0.0)
+    for i in range(e.first, e.end, LANES):
         norm = larger(magnitude(load(vector, i) * load(weight, i)), norm)
-    return largest(norm)
-
-
-@compiled
-def is_finite(vector: Floats, count: int) -> bool:
-    whole = spread(0.0)
-    for i in range(0, count, LANES):
-        whole = whole + magnitude(load(vector, i))
-    return total(whole) < 1e300
+        nothing = nothing + 0.0 * load(vector, i)
+    return agree(e.team, largest(norm) + total(nothing))
 
 
 @compiled
@@ -47,8 +44,8 @@ def worst_of(vector: Floats, weight: Floats, count: int) -> int:
 @compiled
 def is_balanced(e: Equations, reltol: float) -> bool:
     """Whether Kirchhoff's laws hold. It also allows what rounding x must leave in each equation."""
-    allowance = e.allowance
-    for row in range(e.size):
+    allowance, end = e.allowance, min(e.end, e.size)
+    for row in range(e.first, end):
         rounding = 0.0
         for at in range(e.row_start[row], e.row_start[row + 1]):
             rounding += abs(e.matrix[at]) * (abs(e.x[e.column[at]]) + e.is_voltage[e.column[at]])
@@ -56,11 +53,25 @@ def is_balanced(e: Equations, reltol: float) -> bool:
     for k in range(e.currents.count):
         allowance[e.currents.target[k]] += reltol * abs(e.out[e.currents.source[k]])
     worst = 1.0
-    for row in range(e.size):
+    for row in range(e.first, end):
         if not abs(e.residual[row]) <= worst * allowance[row]:
             worst = abs(e.residual[row]) / allowance[row]
             e.worst = row
-    return worst == 1.0
+    return agree(e.team, worst) == 1.0
+
+
+@compiled
+def junction_share(e: Equations) -> float:
+    """The part of the step after which no junction's current has passed what its tangent predicts."""
+    j, share = e.junctions, 1.0
+    for k in range(j.count):
+        now = e.x[j.anode[k]] - e.x[j.cathode[k]]
+        rise = e.step[j.cathode[k]] - e.step[j.anode[k]]
+        start = max(now, j.critical[k])
+        if now + rise > start + 2 * j.slope[k]:
+            allowed = start + j.slope[k] * math.log(1 + (now + rise - start) / j.slope[k])
+            share = min(share, (allowed - now) / rise)
+    return share
 
 
 @compiled
@@ -69,10 +80,10 @@ def limit_step(e: Equations) -> bool:
 
     A sensitive node's stride doubles while it keeps its direction and halves when it turns, which
     reaches kilovolts quickly and ends the cycles that saturating devices cause. Then the whole step
-    shrinks until no junction's current passes the one that its tangent predicts.
+    shrinks for the junctions' sake.
     """
     limited = False
-    for i in range(e.size):
+    for i in range(e.first, e.end):
         if e.is_sensitive[i]:
             last = e.stride[i]
             stride = FIRST_STRIDE
@@ -83,17 +94,13 @@ def limit_step(e: Equations) -> bool:
                 limited = True
             elif last != 0:
                 e.stride[i] = math.copysign(max(abs(e.step[i]), min(abs(last), FIRST_STRIDE)), e.step[i])
-    j, share = e.junctions, 1.0
-    for k in range(j.count):
-        now = e.x[j.anode[k]] - e.x[j.cathode[k]]
-        rise = e.step[j.cathode[k]] - e.step[j.anode[k]]
-        start = max(now, j.critical[k])
-        if now + rise > start + 2 * j.slope[k]:
-            allowed = start + j.slope[k] * math.log(1 + (now + rise - start) / j.slope[k])
-            share = min(share, (allowed - now) / rise)
+    wait(e.team)
+    share = junction_share(e)
+    wait(e.team)
     if share < 1:
-        for i in range(e.size):
+        for i in range(e.first, e.end):
             e.step[i] *= share
+        wait(e.team)
     return limited or share < 1
 
 
@@ -101,9 +108,9 @@ def limit_step(e: Equations) -> bool:
 def take_step(e: Equations) -> None:
     """q follows along its tangent, which is the charge that the solved equations conserve."""
     x, q, step, row, column, capacitance = e.x, e.q, e.step, e.c_row, e.c_column, e.capacitance
-    for i in range(0, e.padded, LANES):
+    for i in range(e.first, e.end, LANES):
         store(x, i, load(x, i) - load(step, i))
-    for k in range(e.c_entries):
+    for k in range(e.first_c_entry, e.end_c_entry):
         q[row[k]] -= capacitance[k] * step[column[k]]
 
 
@@ -121,16 +128,16 @@ def settle(e: Equations) -> int:
     e.factored_alpha = 0.0
     for _ in range(e.most_iterations):
         e.iterations += 1
-        e.limited[0] = 0
-        balanced = check_balance(e) == DONE and not e.limited[0]
-        if not is_finite(e.residual, e.padded):
+        limits_seen = e.limited[0]
+        balanced = check_balance(e) == DONE and e.limited[0] == limits_seen
+        if weighted_norm(e, e.residual, e.is_voltage) > HUGE:
             e.worst = worst_of(e.residual, e.allowance, e.size)
             return NOT_FINITE
-        status = factor(e.factors, e.matrix)
+        status = factor(e.factors, e.matrix, e.team)
         if status != DONE:
             return status
-        solve(e.factors, e.residual, e.step)
-        if not is_finite(e.step, e.padded):
+        solve(e.factors, e.residual, e.step, e.team)
+        if weighted_norm(e, e.step, e.is_voltage) > HUGE:
             e.worst = worst_of(e.step, e.is_voltage, e.size)
             return NOT_FINITE
         worst = 1.0
@@ -148,17 +155,19 @@ def settle(e: Equations) -> int:
 
 @compiled
 def correct(s: Stepper, most_iterations: int) -> int:
-    """Solve one time step from its prediction, to a tenth of the error tolerance.
+    """Solve one time step from its prediction.
 
     The prediction is usually so close that one iteration is enough. That is assumed only for a short
     step, and only while the curvature, which a second iteration measures every few steps, says so.
     """
     e, weight = s.equations, s.tolerances.weight
+    most_reach = NEARLY_LINEAR * min(max(5e3 * s.tolerances.reltol, 1.0), 5.0)
     previous, slow, strode = 0.0, False, False
     for iteration in range(most_iterations):
         e.iterations += 1
-        e.limited[0] = 0
         evaluate(e)
+        limited = e.limited[0] != s.limits_seen
+        s.limits_seen = e.limited[0]
         form_residual(e)
         drift = abs(e.factored_alpha / e.alpha - 1)
         exact = e.batches == 0 and drift < 1e-6
@@ -167,21 +176,21 @@ def correct(s: Stepper, most_iterations: int) -> int:
             form_matrix(e)
         if not exact and not stale:
             e.factored_alpha = 0.0
-            status = factor(e.factors, e.matrix)
+            status = factor(e.factors, e.matrix, e.team)
             if status != DONE:
                 return status
             e.factored_alpha = e.alpha
         balanced = iteration < 2 or is_balanced(e, 1e-2)
-        solve(e.factors, e.residual, e.step)
-        if not is_finite(e.step, e.padded):
+        solve(e.factors, e.residual, e.step, e.team)
+        size = weighted_norm(e, e.step, weight)
+        if size > HUGE:
             e.worst = worst_of(e.step, weight, e.size)
             return NOT_FINITE
-        size = weighted_norm(e.step, weight, e.padded)
-        reach = weighted_norm(e.step, e.is_sensitive, e.padded)
+        reach = weighted_norm(e, e.step, e.is_sensitive)
         if reach > 10 * NEARLY_LINEAR:
             if not strode:
                 strode = True
-                for i in range(0, e.padded, LANES):
+                for i in range(e.first, e.end, LANES):
                     store(e.stride, i, 0.0)
             limit_step(e)
         take_step(e)
@@ -200,7 +209,7 @@ def correct(s: Stepper, most_iterations: int) -> int:
             if iteration == 1 and not stale and previous > 0.01:
                 s.curvature = max(rate / previous, 0.5 * s.curvature)
                 s.unverified = 0
-        if remaining <= 0.1 and reach <= NEARLY_LINEAR and balanced and not e.limited[0]:
+        if remaining <= SHARE and reach <= most_reach and balanced and not limited:
             return DONE
         previous = max(size, 1e-30)
     e.worst = worst_of(e.step, weight, e.size)

@@ -7,10 +7,11 @@ jump too, as of a comparator, and is crossed in the same way.
 """
 
 from minispice.compiler.native import compiled
-from minispice.engine.compiled.integration import commit, distance, predict, state_change
+from minispice.engine.compiled.integration import commit, distance, predict, state_change, temper_prediction
 from minispice.engine.compiled.newton import correct, worst_of
 from minispice.engine.compiled.recording import record_between, record_point
 from minispice.engine.compiled.switching import flip, share_before_crossing
+from minispice.engine.compiled.team import agree, wait
 from minispice.engine.compiled.waveforms import drive, next_corner
 from minispice.engine.workspace import ABORTED, DONE, LOOK, MAX_PIECES, PAUSED, STUCK, TRAPEZOIDAL, Stepper
 
@@ -27,6 +28,7 @@ def least_step(s: Stepper) -> float:
 def restart(s: Stepper, step: float) -> None:
     s.history.points = s.order = 1
     s.restarting = 2
+    s.ideal_step = 0.0
     s.steps_at_order = 0
     s.unverified = 1000
     s.step = max(step, least_step(s))
@@ -86,6 +88,10 @@ def choose_step(s: Stepper, step: float) -> None:
     order, watched = s.order, s.watched
     error = choose_order(s)
     growth = (AIM / (error + 1e-30)) ** (1 / (s.order + 1))
+    ideal, before = step * growth, s.ideal_step
+    s.ideal_step = ideal if growth < 10 else 0.0
+    if ideal < before:
+        growth *= max(ideal / before, 0.5)  # the solution is getting harder, and will go on so
     if watched > error:
         growth = min(growth, max((AIM / watched) ** (1 / (order + 1)), 0.1 * min(growth, s.max_step / step)))
     most = 1.0 if s.failures else 10.0 if s.order == 1 else 4.0 if s.order == 2 else 2.0
@@ -101,18 +107,20 @@ def accept(s: Stepper, time: float) -> None:
     commit(s, time)
     s.time = time
     s.accepted += 1
+    team = s.equations.team
     s.calm_steps = s.calm_steps + 1 if step >= min(0.9 * s.max_step, 1e-3 * s.stop) else 0
     if s.restarting:
         s.restarting -= 1
         s.history.points = 2 - s.restarting
         s.step = 2 * step
     else:
-        if order > 1:
+        if order > 1 and team.member == 0:
             record_between(s, order, s.watched < 2)
         choose_step(s, step)
     s.failures = 0
-    record_point(s)
-    moved = s.switches.count != 0 and flip(s.switches, s.equations.x)
+    if team.member == 0:
+        record_point(s)
+    moved = s.switches.count != 0 and agree(team, 1.0 if team.member == 0 and flip(s.switches, s.equations.x) else 0.0) > 0
     if time == s.breakpoint:
         pass_breakpoint(s)
     elif moved:
@@ -133,8 +141,9 @@ def reject(s: Stepper, step: float) -> None:
 @compiled
 def note_worst(s: Stepper) -> None:
     e = s.equations
-    for i in range(e.size):
+    for i in range(e.first, e.end):
         e.step[i] = (e.x[i] - s.history.predicted[i]) * (s.tolerances.is_state[i] if s.restarting else 1.0)
+    wait(e.team)
     e.worst = worst_of(e.step, s.tolerances.weight, e.size)
 
 
@@ -197,8 +206,11 @@ def overshoots_switch(s: Stepper, time: float) -> bool:
 def attempt(s: Stepper) -> int:
     time = s.sources.time = next_time(s)
     step = time - s.time
-    drive(s.sources)
+    if s.equations.team.member == 0:
+        drive(s.sources)
     predict(s, time)
+    if s.equations.junctions.count:
+        temper_prediction(s)
     status = correct(s, 60 if s.restarting else 8)
     if status == DONE:
         good = passes_restart(s, time) if s.restarting else passes(s, time)
@@ -221,7 +233,7 @@ def advance(s: Stepper) -> int:
     """Run until the end, or PAUSED when the output table is full or the budget of iterations is spent."""
     last_iteration = s.equations.iterations + s.budget
     while s.time < s.stop:
-        if s.equations.iterations >= last_iteration or s.output.rows + MAX_PIECES > s.output.room:
+        if s.equations.iterations >= last_iteration or agree(s.equations.team, float(s.output.rows)) + MAX_PIECES > s.output.room:
             return PAUSED
         if not s.failures and s.time >= (s.calm_look_time if s.calm_steps >= 4 else s.look_time):
             return LOOK

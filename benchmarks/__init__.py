@@ -1,0 +1,1 @@
+"""Speed and agreement against other simulators. Run them from the checkout: `make bench`, `make compare`."""

@@ -1,0 +1,107 @@
+"""One transient in each simulator, and the settings that each may choose from."""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import minispice
+from benchmarks import vacask
+from benchmarks.process import timed
+
+Setting = dict[str, Any]
+MINISPICE = (sys.executable, "-m", "minispice")
+_TOLERANCES = [round(m * 10.0**-e, 12) for e in range(1, 8) for m in (1, 0.5, 0.2)]
+
+
+class Outcome(NamedTuple):
+    seconds: float
+    megabytes: float
+    steps: int
+    iterations: int
+    result: minispice.Result | None
+    solving: float = 0.0  # seconds, without start-up
+
+
+def _number(pattern: str, text: str) -> float:
+    found = re.findall(pattern + r"\s*[:=]\s*([0-9.e+-]+)", text)
+    return float(found[-1]) if found else 0.0
+
+
+class Simulator:
+    """A family is a choice of method and switches. Within it, the tolerance tightens until the answer is right."""
+
+    def __init__(self, deck: str, saved: Sequence[str], folder: Path) -> None:
+        self.deck, self.saved, self.folder = deck, saved, folder
+
+    def families(self) -> list[Setting]:
+        raise NotImplementedError
+
+    def ladder(self, family: Setting) -> Iterator[Setting]:
+        return (family | {"reltol": reltol} for reltol in _TOLERANCES)
+
+    def run(self, setting: Setting, stop: float, limit: float = 900) -> Outcome:
+        raise NotImplementedError
+
+
+class Minispice(Simulator):
+    def families(self) -> list[Setting]:
+        return [{"method": "trap"}, *({"method": "gear", "maxord": order} for order in (3, 4, 5))]
+
+    def write(self, setting: Setting, stop: float) -> None:
+        options = " ".join(f"{key}={value}" for key, value in setting.items())
+        (self.folder / "ours.cir").write_text(f"{self.deck}\n.options {options}\n.save {' '.join(self.saved)}\n.tran {stop!r}\n")
+
+    def run(self, setting: Setting, stop: float, limit: float = 900, jobs: int = 1) -> Outcome:
+        self.write(setting, stop)
+        done = timed([*MINISPICE, "run", "ours.cir", "-o", "ours.raw", "--json", "--jobs", jobs], self.folder, range(jobs), limit + 2)
+        if not done.succeeded:
+            return Outcome(done.seconds, done.megabytes, 0, 0, None)
+        stats = json.loads(done.output[done.output.index('{"title"') :])["runs"][0]["analyses"][0]["stats"]
+        result = minispice.read(self.folder / "ours.raw")[0]
+        return Outcome(done.seconds, done.megabytes, stats["steps"], stats["newton_iterations"], result, stats["seconds"])
+
+
+class Vacask(Simulator):
+    def __init__(self, deck: str, saved: Sequence[str], folder: Path) -> None:
+        super().__init__(deck, saved, folder)
+        circuit = minispice.parse(deck)
+        self.lines, self.start = vacask.circuit_lines(circuit, vacask.compile_transistor(folder)), vacask.start_of(circuit)
+        self.base = vacask.SMALL_SIGNALS if any("ekvk" in line for line in self.lines[:20]) else {}
+
+    def families(self) -> list[Setting]:
+        methods = [{"tran_method": "trap"}, *({"tran_method": "bdf", "tran_maxord": order} for order in (2, 3, 4, 5))]
+        switches = [{"tran_predictor": p, "nr_residualcheck": 0, "tran_lteratio": ratio} for p in (0, 1) for ratio in (3.5, 1.01)]
+        return [method | switch for method in methods for switch in switches]
+
+    def analysis(self, name: str, stop: float) -> str:
+        return f'analysis {name} tran stop={stop!r} step={stop * 1e-8!r} icmode="op" {self.start}'
+
+    def run(self, setting: Setting, stop: float, limit: float = 900) -> Outcome:
+        commands = vacask.control([self.analysis("peer", stop)], self.base | setting, self.saved)
+        (self.folder / "peer.sim").write_text("\n".join([*self.lines, *commands]))
+        done = timed([vacask.PROGRAM, "-qp", "peer.sim"], self.folder, limit=limit)
+        result = vacask.read(self.folder / "peer.raw", self.saved) if done.succeeded else None
+        steps, iterations = (int(_number(label, done.output)) for label in ("Accepted timepoints", "NR solver iterations"))
+        return Outcome(done.seconds, done.megabytes, steps, iterations, result, done.seconds)
+
+
+class Ngspice(Simulator):
+    def families(self) -> list[Setting]:
+        return [{"method": method, "trtol": trtol} for method in ("trap", "gear") for trtol in (7, 1, 0.1)]
+
+    def run(self, setting: Setting, stop: float, limit: float = 900) -> Outcome:
+        options = " ".join(f"{key}={value}" for key, value in setting.items())
+        tail = f".options acct {options}\n.save {' '.join(self.saved)}\n.tran {stop * 1e-8!r} {stop!r} 0 {stop / 50!r}\n.end\n"
+        (self.folder / "peer.cir").write_text(f"{self.deck}\n{tail}")
+        done = timed(["ngspice", "-b", "-r", "peer.raw", "peer.cir"], self.folder, limit=limit)
+        result = minispice.read(self.folder / "peer.raw")[0] if done.succeeded else None
+        steps, iterations = (int(_number(label, done.output)) for label in ("Accepted timepoints", "Total iterations"))
+        return Outcome(done.seconds, done.megabytes, steps, iterations, result, done.seconds)
+
+
+SIMULATORS: dict[str, type[Simulator]] = {"minispice": Minispice, "vacask": Vacask, "ngspice": Ngspice}

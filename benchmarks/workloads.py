@@ -1,0 +1,113 @@
+"""The benchmark circuits. Each is one SPICE deck, from which every simulator's input is made."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import minispice
+
+NETLISTS = Path(__file__).parents[1] / "netlists"
+ACCURACY = 1e-3
+
+
+class Workload(NamedTuple):
+    deck: Callable[[], str]  # without analysis or options
+    stop: float  # long enough to take the faster peer ten seconds
+    trial: float  # long enough to judge a setting
+    saved: tuple[str, ...]
+    peers: tuple[str, ...]
+    target: float
+    level: float | None = None  # with it the period is compared, and otherwise the waveform
+    gap: float | None = None  # between bursts
+    settle: float = 0.0
+    trial_deck: Callable[[], str] | None = None
+
+    def periods(self, result: minispice.Result) -> np.ndarray:
+        trains = [result.spikes(signal, self.level or 0, start=self.settle) for signal in self.saved]
+        return np.array([train.burst_period(self.gap or 0) for train in trains])
+
+    def error(self, result: minispice.Result, reference: minispice.Result) -> float:
+        """The worst signal's relative error in period, or RMS error over its full scale."""
+        if result["time"][-1] < 0.999 * reference["time"][-1]:
+            return np.inf
+        if self.level is not None:
+            errors = np.abs(self.periods(result) / self.periods(reference) - 1)
+        else:
+            grid = np.sort(np.random.default_rng(0).uniform(0, reference["time"][-1], 500_000))
+            pairs = [[np.interp(grid, r["time"], r[signal]) for r in (result, reference)] for signal in self.saved]
+            errors = np.array([np.sqrt(np.mean((ours - true) ** 2)) / np.ptp(true) for ours, true in pairs])
+        return float(np.nan_to_num(errors, nan=np.inf).max())
+
+
+def shipped(name: str, **params: float) -> str:
+    """A shipped deck's circuit, without what it asks to run."""
+    lines = (NETLISTS / name).read_text().replace(".include lib/", f".include {NETLISTS}/lib/").splitlines()
+    kept = [line for line in lines if not line.startswith((".tran", ".meas", ".save", ".plot", ".end")) or line.startswith(".ends")]
+    return "\n".join([*kept, *(f".param {key}={value}" for key, value in params.items())])
+
+
+def network(neurons: int) -> str:
+    """Patel neurons at different currents. Each gets weak synapses from two of the 20 nearest on a ring."""
+    draw = random.Random(1)
+    lines = [f"A sparse network of {neurons} neurons", f".include {NETLISTS}/lib/patel.lib", "Vdd vdd 0 5", "Vknee knee 0 2.5"]
+    lines += ["Xg g vdd nbias i=20p w=1000u", ".subckt link pre post knee g vdd", "Xs post vdd pre knee g npair w=1000u wt=1000u cp=5f", ".ends"]
+    for k in range(neurons):
+        lines += [f"I{k} in{k} 0 {draw.uniform(14, 22):.3f}n", f"X{k} vm{k} w{k} in{k} vdd patel"]
+        lines.append(f".ic v(vm{k})={draw.choice((1.0, 4.0))} v(w{k})={draw.uniform(2.25, 2.75):.3f}")
+        for j, offset in enumerate(draw.sample([*range(-10, 0), *range(1, 11)], 2)):
+            lines.append(f"Xs{k}_{j} vm{(k + offset) % neurons} vm{k} knee g vdd link")
+    return "\n".join(lines)
+
+
+def pulse_train() -> str:
+    return "RC pulse train\nV1 in 0 PULSE(0 1 1u 1u 1u 1m 2m)\nR1 in out 1k\nC1 out 0 1u"
+
+
+def bridge() -> str:
+    diodes = "D1 a out dm\nD2 b out dm\nD3 0 a dm\nD4 0 b dm\n.model dm d is=1e-9 n=1.5 rs=0.1 cjo=20p"
+    return f"Diode bridge\nV1 a b SIN(0 20 50)\nRb b 0 1meg\n{diodes}\nC1 out 0 100u\nR1 out 0 1k"
+
+
+def ring(models: str = "", stages: int = 9, supply: float = 3.3, length: str = "1u") -> str:
+    """Its capacitors are linear, since the peers' level-1 gate has Meyer's capacitances and ours has charges."""
+    models = models or ".model n nmos level=1 vto=0.7 kp=110u lambda=0.04\n.model p pmos level=1 vto=-0.7 kp=50u lambda=0.05"
+    lines = ["Ring oscillator", models, f"Vdd vdd 0 {supply}", f".ic v(s0)=0 v(s1)={supply}"]
+    for k in range(stages):
+        out = f"s{(k + 1) % stages}"
+        lines += [f"Mp{k} {out} s{k} vdd vdd p w=4u l={length}", f"Mn{k} {out} s{k} 0 0 n w=2u l={length}", f"C{k} {out} 0 20f"]
+    return "\n".join(lines)
+
+
+def mesh(side: int) -> str:
+    lines = [f"A {side} x {side} RC mesh", "V1 in 0 PULSE(0 1 1u 1u 1u 9u 20u)", "Rin in n0_0 100"]
+    for row in range(side):
+        for column in range(side):
+            here = f"n{row}_{column}"
+            lines.append(f"C{here} {here} 0 1p")
+            lines += [f"Rd{here} {here} n{row + 1}_{column} 100"] * (row + 1 < side)
+            lines += [f"Rr{here} {here} n{row}_{column + 1} 100"] * (column + 1 < side)
+    return "\n".join(lines)
+
+
+def bsim_ring() -> str:
+    return ring(".model n nmos level=54\n.model p pmos level=54", supply=1.2, length="0.2u")
+
+
+_VACASK, _BOTH = ("vacask",), ("vacask", "ngspice")
+_MEMBRANES = tuple(f"v(vm{k})" for k in range(0, 40, 4))
+WORKLOADS = {
+    "patel": Workload(lambda: shipped("patel_neuron.cir"), 150, 3, ("v(vm)",), _VACASK, 5, 2.5, settle=0.2),
+    "kohno": Workload(lambda: shipped("kohno_square_wave.cir"), 900, 15, ("v(vm)",), _VACASK, 5, 1.64, 0.05, 1.0),
+    "liu_chip": Workload(lambda: shipped("liu_chip.cir", realistic=1), 0.7, 0.7, ("v(vma5)", "v(vmb6)", "v(vmc4)", "v(vmd6)"), _VACASK, 5, 2.2, 0.025, 0.2),
+    "network": Workload(lambda: network(1000), 0.06, 0.06, _MEMBRANES, _VACASK, 5, 2.5, settle=0.01, trial_deck=lambda: network(100)),
+    "rc": Workload(pulse_train, 400, 4, ("v(out)",), _BOTH, 3),
+    "bridge": Workload(bridge, 400, 4, ("v(out)",), _BOTH, 3),
+    "ring": Workload(ring, 1e-4, 1e-6, ("v(s0)",), _BOTH, 3, 1.65, settle=2e-8),
+    "mesh": Workload(lambda: mesh(100), 1e-4, 2e-5, ("v(n0_0)", "v(n50_50)", "v(n99_99)"), _BOTH, 1),
+    "bsim4_ring": Workload(bsim_ring, 4e-6, 1e-7, ("v(s0)",), _VACASK, 1, 0.6, settle=2e-8),
+}
