@@ -83,15 +83,21 @@ def ring(models: str = "", stages: int = 9, supply: float = 3.3, length: str = "
     return "\n".join(lines)
 
 
+def liu_six() -> str:
+    """One of the chip's four networks."""
+    return "\n".join(line for line in shipped("liu_chip.cir", realistic=1).splitlines() if not line.startswith(("Xb ", "Xc ", "Xd ", "Xo")))
+
+
 def mesh(side: int) -> str:
+    """Its capacitors scale so that the far corner is as slow at any size."""
     lines = [f"A {side} x {side} RC mesh", "V1 in 0 PULSE(0 1 1u 1u 1u 9u 20u)", "Rin in n0_0 100"]
     for row in range(side):
         for column in range(side):
             here = f"n{row}_{column}"
-            lines.append(f"C{here} {here} 0 1p")
+            lines.append(f"C{here} {here} 0 {1e-8 / side**2!r}")
             lines += [f"Rd{here} {here} n{row + 1}_{column} 100"] * (row + 1 < side)
             lines += [f"Rr{here} {here} n{row}_{column + 1} 100"] * (column + 1 < side)
-    return "\n".join(lines)
+    return "\n".join(lines).replace(f" n{side - 1}_{side - 1} ", " far ")
 
 
 def bsim_ring() -> str:
@@ -101,13 +107,13 @@ def bsim_ring() -> str:
 _VACASK, _BOTH = ("vacask",), ("vacask", "ngspice")
 _MEMBRANES = tuple(f"v(vm{k})" for k in range(0, 40, 4))
 WORKLOADS = {
-    "patel": Workload(lambda: shipped("patel_neuron.cir"), 150, 3, ("v(vm)",), _VACASK, 5, 2.5, settle=0.2),
-    "kohno": Workload(lambda: shipped("kohno_square_wave.cir"), 900, 15, ("v(vm)",), _VACASK, 5, 1.64, 0.05, 1.0),
-    "liu_chip": Workload(lambda: shipped("liu_chip.cir", realistic=1), 0.7, 0.7, ("v(vma5)", "v(vmb6)", "v(vmc4)", "v(vmd6)"), _VACASK, 5, 2.2, 0.025, 0.2),
-    "network": Workload(lambda: network(1000), 0.06, 0.06, _MEMBRANES, _VACASK, 5, 2.5, settle=0.01, trial_deck=lambda: network(100)),
-    "rc": Workload(pulse_train, 400, 4, ("v(out)",), _BOTH, 3),
-    "bridge": Workload(bridge, 400, 4, ("v(out)",), _BOTH, 3),
-    "ring": Workload(ring, 1e-4, 1e-6, ("v(s0)",), _BOTH, 3, 1.65, settle=2e-8),
-    "mesh": Workload(lambda: mesh(100), 1e-4, 2e-5, ("v(n0_0)", "v(n50_50)", "v(n99_99)"), _BOTH, 1),
+    "patel": Workload(lambda: shipped("patel_neuron.cir"), 150, 2, ("v(vm)",), _VACASK, 5, 2.5, settle=0.2),
+    "kohno": Workload(lambda: shipped("kohno_square_wave.cir"), 900, 8, ("v(vm)",), _VACASK, 5, 1.64, 0.05, 1.0),
+    "liu_chip": Workload(lambda: shipped("liu_chip.cir", realistic=1), 0.5, 0.5, ("v(vma5)", "v(vma6)"), _VACASK, 5, 2.2, 0.025, 0.1, liu_six),
+    "network": Workload(lambda: network(1000), 0.06, 0.06, _MEMBRANES, _VACASK, 5, 2.5, settle=0.01, trial_deck=lambda: network(40)),
+    "rc": Workload(pulse_train, 400, 2, ("v(out)",), _BOTH, 3),
+    "bridge": Workload(bridge, 400, 2, ("v(out)",), _BOTH, 3),
+    "ring": Workload(ring, 1e-4, 4e-7, ("v(s0)",), _BOTH, 3, 1.65, settle=2e-8),
+    "mesh": Workload(lambda: mesh(100), 1e-4, 2e-5, ("v(n0_0)", "v(far)"), _BOTH, 1, trial_deck=lambda: mesh(30)),
     "bsim4_ring": Workload(bsim_ring, 4e-6, 1e-7, ("v(s0)",), _VACASK, 1, 0.6, settle=2e-8),
 }

@@ -105,7 +105,13 @@ def compiled(function: Function) -> Function:
     """Compile a function for the types in its annotations."""
     kinds = {k: _numba_type(v) for k, v in inspect.get_annotations(function, eval_str=True).items()}
     result = kinds.pop("return")
-    return numba.njit(result(*kinds.values()), fastmath={"contract"}, **_OPTIONS)(function)
+    # Our loops are short and indirect. Numba would wrap them in vector code that costs more than it saves.
+    before = numba.config.LOOP_VECTORIZE
+    numba.config.LOOP_VECTORIZE = 0
+    try:
+        return numba.njit(result(*kinds.values()), fastmath={"contract"}, **_OPTIONS)(function)
+    finally:
+        numba.config.LOOP_VECTORIZE = before
 
 
 def _entry_point(name: str, inner: str) -> str:
