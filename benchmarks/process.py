@@ -20,6 +20,7 @@ pid = os.posix_spawnp(command[0], command, os.environ, file_actions=[(os.POSIX_S
 signal.signal(signal.SIGALRM, lambda *_: os.kill(pid, 9))
 signal.setitimer(signal.ITIMER_REAL, limit)
 _, status, usage = os.wait4(pid, 0)
+signal.signal(signal.SIGALRM, signal.SIG_IGN)
 print(json.dumps([time.perf_counter() - began, usage.ru_maxrss / 1024, status]))
 """
 

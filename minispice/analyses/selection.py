@@ -58,9 +58,8 @@ class Selection:
     def __init__(self, net: Network, outputs: Sequence[Output], faults: Faults) -> None:
         self._net = net
         saves = [output.tree for output in outputs if output.card == "save"]
-        kinds = {Kind.VOLTAGE: "allv", Kind.CURRENT: "alli"}
-        everything = not saves or "all" in saves
-        self._direct = dict.fromkeys(net.shown if everything else (u for u in net.shown if kinds[net.kinds[u]] in saves))
+        kinds = [kind for kind, word in ((Kind.VOLTAGE, "allv"), (Kind.CURRENT, "alli")) if not saves or "all" in saves or word in saves]
+        self._direct = dict.fromkeys(np.array(net.shown, int)[np.isin(net.kinds[net.shown], kinds)].tolist())
         self._aliases: dict[str, int] = {}
         self._quantities: dict[str, tuple[Batch, int, str] | float] = {}
         self._quantity_units: dict[str, str] = {}

@@ -46,7 +46,6 @@ class NoiseSource(NamedTuple):
     """Noise currents, one for each element, with their spectral densities at a frequency."""
 
     elements: Sequence[Element]
-    name: str
     plus: Ints
     minus: Ints
     density: Callable[[float], Floats]
@@ -165,7 +164,7 @@ class KernelBatch:
 
     def noise(self, x: Floats) -> list[NoiseSource]:
         sources = []
-        for (kind, name, *ends), density in self._report(x):
+        for (kind, _, *ends), density in self._report(x):
             if kind != "quantity":
-                sources.append(NoiseSource(self.elements, name, self.terminals[:, ends[0]], self.terminals[:, ends[1]], spectrum(density, kind == "flicker")))
+                sources.append(NoiseSource(self.elements, self.terminals[:, ends[0]], self.terminals[:, ends[1]], spectrum(density, kind == "flicker")))
         return sources

@@ -17,7 +17,7 @@ def _build() -> cache.Entry:
     from minispice.compiler.native import link
     from minispice.engine.compiled import assembly, lu, newton, stepping, waveforms
 
-    entries = [assembly.sample, lu.find_fill, newton.settle, newton.check_balance, waveforms.drive]
+    entries = [assembly.sample, lu.choose_pivots, lu.find_fill, newton.settle, newton.check_balance, waveforms.drive]
     return link([*entries, stepping.begin, stepping.advance], machine.host())
 
 

@@ -45,6 +45,14 @@ def _add_ammeters(net: Network, probes: Iterable[Probe]) -> dict[str, list[int]]
     return moved
 
 
+def _node_table(net: Network, elements: list[Element], moved: dict[str, list[int]]) -> np.ndarray:
+    names = itertools.chain.from_iterable([element.nodes for element in elements])
+    table = np.array(list(map(net.nodes.__getitem__, names)), np.int32).reshape(len(elements), len(elements[0].nodes))
+    for row, element in enumerate(elements) if moved else ():
+        table[row] = moved.get(element.name, table[row])
+    return table
+
+
 def _unsupported(element: Element) -> NetlistError:
     model, letter = element.part.model, element.part.kind
     assert model
@@ -72,19 +80,20 @@ def elaborate(circuit: Circuit, currents: Iterable[Probe] = (), faults: Faults |
             for element in elements:
                 net.currents[element.name, 0] = net.unknown(current_name(element, 0), Kind.CURRENT, shown=True)
     moved = _add_ammeters(net, [*_sensed(groups), *currents])
-    linear, nonlinear, number = LinearElements(net), NonlinearElements(net), net.nodes.__getitem__
+    linear, nonlinear = LinearElements(net), NonlinearElements(net)
     for part, elements in sorted(groups.items(), key=lambda group: group[0].kind == "k"):
         element = elements[0]
-        nodes = [moved.get(e.name) or list(map(number, e.nodes)) for e in elements]
+        nodes = _node_table(net, elements, moved)
         try:
             if part.formula is not None:
-                nonlinear.add_formula(element, nodes[0])
+                nonlinear.add_formula(element, nodes[0].tolist())
             elif part.kind in "rclkviefgh":
                 values = linear.values(element)
-                for element, row in zip(elements, nodes, strict=True):
-                    linear.add(element, row, values)
+                if not linear.add_plain(elements, nodes, values):
+                    for element, row in zip(elements, nodes.tolist(), strict=True):
+                        linear.add(element, row, values)
             elif device := built_in(element):
-                nonlinear.add_devices(device, elements, np.array(nodes))
+                nonlinear.add_devices(device, elements, nodes)
             else:
                 raise _unsupported(element)
         except NetlistError as fault:

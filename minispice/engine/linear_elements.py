@@ -8,9 +8,10 @@ import math
 from collections.abc import Sequence
 
 from minispice._errors import NetlistError
+from minispice.compiler.structs import Ints
 from minispice.devices import passive
-from minispice.devices.device import ANY, BOLTZMANN, Parameter, Values
-from minispice.engine.network import Kind, Network, Resistor, Source, VoltageBranch
+from minispice.devices.device import ANY, Parameter, Values
+from minispice.engine.network import Kind, Network, Source, VoltageBranch
 from minispice.engine.parameters import gather
 from minispice.netlist.circuit import Element
 from minispice.netlist.expression import Probe
@@ -48,8 +49,8 @@ def add_resistance(net: Network, element: Element, name: str, plus: int, minus: 
             net.conductances.add(current, 0, current, 0, -ohms)
         else:
             net.branches.append(VoltageBranch(element, plus, minus, current, True))
-    if kelvin and ohms:
-        net.resistors.append(Resistor(element, name, plus, minus, 4 * BOLTZMANN * kelvin / abs(ohms)))
+    if ohms:
+        net.add_thermal_noise([element], [(plus, minus)], 1 / ohms, kelvin)
 
 
 class LinearElements:
@@ -69,6 +70,18 @@ class LinearElements:
 
     def add(self, element: Element, nodes: Sequence[int], p: Values) -> None:
         getattr(self, f"_{element.part.kind}")(element, nodes, p, element.part.multiplier)
+
+    def add_plain(self, elements: list[Element], nodes: Ints, p: Values) -> bool:
+        """Add like resistors or capacitors at once, if they are no more than that."""
+        kind, m = elements[0].part.kind, elements[0].part.multiplier
+        if kind == "c" and p["ic"] is None and not (p["rser"] or p["rpar"] or p["cpar"]):
+            self.net.capacitances.add_between(nodes, p["value"] * m)
+            return True
+        if kind == "r" and p["ac"] is None and abs(p["value"] / m) >= SMALL_RESISTANCE:
+            self.net.conductances.add_between(nodes, m / p["value"])
+            self.net.add_thermal_noise(elements, nodes, m / p["value"], p["temp"] * bool(p["noisy"]))
+            return True
+        return False
 
     def _parasitics(self, element: Element, nodes: Sequence[int], p: Values, m: float) -> int:
         """LTspice's Rser, Rpar and Cpar. Return the node at which the element itself now starts."""
@@ -90,8 +103,7 @@ class LinearElements:
                 raise NetlistError(f"{element.name}: a resistor with ac= cannot be 0 at DC")
             conductance = m / (p["ac"] * p["factor"] * passive.heating(p))
             self.net.small_signal[self.net.conductances.add(plus, minus, plus, minus, m / p["value"])] = conductance
-            density = 4 * BOLTZMANN * p["temp"] * conductance * bool(p["noisy"])
-            self.net.resistors.append(Resistor(element, "thermal", plus, minus, density))
+            self.net.add_thermal_noise([element], [nodes], conductance, p["temp"] * bool(p["noisy"]))
         else:
             add_resistance(self.net, element, "thermal", plus, minus, p["value"] / m, p["temp"] * bool(p["noisy"]))
 

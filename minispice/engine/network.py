@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from minispice._errors import NetlistError, suggest
 from minispice.compiler.structs import Floats, Ints
+from minispice.devices.device import BOLTZMANN
 from minispice.engine.batch import Batch, NoiseSource, spectrum
 from minispice.netlist.circuit import Circuit, Element, spice_name
 from minispice.netlist.expression import Probe
@@ -33,16 +34,21 @@ class Terms:
     """Linear terms: value (x[a] - x[b]) adds to equation `plus` and takes from `minus`."""
 
     def __init__(self) -> None:
-        self._rows: list[tuple[int, int, int, int]] = []
+        self._rows: list[int] = []
         self._values: list[float] = []
 
     def __len__(self) -> int:
         return len(self._values)
 
     def add(self, plus: int, minus: int, a: int, b: int, value: float) -> int:
-        self._rows.append((plus, minus, a, b))
+        self._rows += (plus, minus, a, b)
         self._values.append(value)
         return len(self._values) - 1
+
+    def add_between(self, ends: Ints, value: float) -> None:
+        """A term across each pair of nodes."""
+        self._rows += ends[:, [0, 1, 0, 1]].ravel().tolist()
+        self._values += [value] * len(ends)
 
     @functools.cached_property
     def rows(self) -> Ints:
@@ -83,14 +89,6 @@ class Switch(NamedTuple):
     starts_on: bool
 
 
-class Resistor(NamedTuple):
-    element: Element
-    name: str
-    plus: int
-    minus: int
-    density: float
-
-
 class Network:
     TIME = 1
 
@@ -108,7 +106,7 @@ class Network:
         self.sources: list[Source] = []
         self.branches: list[VoltageBranch] = []
         self.switches: list[Switch] = []
-        self.resistors: list[Resistor] = []
+        self._resistors: list[tuple[Sequence[Element], ArrayLike, float]] = []
         self.junctions: list[np.ndarray] = []  # rows of anode, cathode, slope, critical voltage
         self.batches: list[Batch] = []
         self.initial_charges: dict[int, float] = {}  # by capacitance term: what its x[a] - x[b] is with uic
@@ -173,10 +171,16 @@ class Network:
         element, terminal = self.terminal(probe)
         return self.currents[element.name, terminal], 0
 
+    def add_thermal_noise(self, elements: Sequence[Element], ends: ArrayLike, conductance: float, kelvin: float) -> None:
+        if kelvin:
+            self._resistors.append((elements, ends, 4 * BOLTZMANN * kelvin * abs(conductance)))
+
     def noise(self, x: Floats) -> Iterator[NoiseSource]:
-        for name in {resistor.name for resistor in self.resistors}:
-            elements, _, plus, minus, density = zip(*(r for r in self.resistors if r.name == name), strict=True)
-            yield NoiseSource(elements, name, np.array(plus), np.array(minus), spectrum(np.array(density)))
+        if self._resistors:
+            groups, ends, densities = zip(*self._resistors, strict=True)
+            plus, minus = np.concatenate(ends).T
+            at_1_hz = np.repeat(densities, [len(group) for group in groups])
+            yield NoiseSource([element for group in groups for element in group], plus, minus, spectrum(at_1_hz))
         for batch in self.batches:
             yield from batch.noise(x)
 

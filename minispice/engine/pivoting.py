@@ -12,12 +12,13 @@ import weakref
 import numpy as np
 
 from minispice.compiler.structs import Ints
-from minispice.engine import lu_plan
-from minispice.engine.workspace import ABORTED, DONE, NOT_FINITE, SINGULAR, SOLVE, Equations, Factors
+from minispice.engine import core, lu_plan
+from minispice.engine.workspace import ABORTED, DONE, NOT_FINITE, SINGULAR, SOLVE, Dense, Equations, Factors
 
 _Helper = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 GROWTH_LIMIT = 1e10
 _PEELING_ROUNDS = 4
+_SMALL = 80  # up to this size we choose the pivots: importing SuperLU would take a third of the run
 
 
 class ScaledLu:
@@ -57,6 +58,17 @@ class ScaledLu:
         if np.iscomplexobj(right) and not self._is_complex:
             return self._lu.solve(right.real.copy(), how) + 1j * self._lu.solve(right.imag.copy(), how)
         return self._lu.solve(right, how)
+
+
+def _pivots(rows: Ints, columns: Ints, values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    if size > _SMALL:
+        return ScaledLu(rows, columns, values, size).order
+    each = np.arange(size)
+    dense = Dense(size=size, values=np.zeros(size**2), present=np.zeros(size**2), rows=each, columns=each, counts=each)
+    dense.values[rows * size + columns], dense.present[rows * size + columns] = values, 1
+    if core.run("choose_pivots", dense) != DONE:
+        raise RuntimeError("singular")
+    return dense.rows, dense.columns
 
 
 class Pivoting:
@@ -125,7 +137,7 @@ class Pivoting:
         core_rows, core_columns = np.flatnonzero(free[0]), np.flatnonzero(free[1])
         if len(core_rows):
             rows, columns = (np.cumsum(f)[index[core_entries]] - 1 for f, index in zip(free, (self._rows, self._columns), strict=True))
-            row_order, column_order = ScaledLu(rows, columns, self._matrix[core_entries], len(core_rows)).order
+            row_order, column_order = _pivots(rows, columns, self._matrix[core_entries], len(core_rows))
             core_rows, core_columns = core_rows[row_order], core_columns[column_order]
         for index, middle in ((self._rows, core_rows), (self._columns, core_columns)):
             orders.append(np.concatenate([index[first], middle, index[last]]))

@@ -74,6 +74,17 @@ class Factors(Struct):
     far: Ints  # a pivot's column; for other entries, their own column (upper) or row (lower)
 
 
+class Dense(Struct):
+    """A small matrix by rows, and the order of its pivots."""
+
+    size: int
+    values: Floats
+    present: Ints  # 1 where the pattern has an entry, even a zero
+    rows: Ints
+    columns: Ints
+    counts: Ints
+
+
 class Pattern(Struct):
     """The symbolic factorisation of a permuted matrix, by rows."""
 

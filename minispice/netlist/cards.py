@@ -45,6 +45,9 @@ def split(lines: list[str], file: str, first: int) -> list[Place]:
         line = line.strip()
         if not line or line[0] == "*":
             continue
+        if line[0] > "/" and not (in_control or continued or more or ";" in line or "$" in line or "//" in line or line[-1] == "\\"):
+            cards.append(tuple.__new__(Place, (file, number, line)))  # most lines, and so the short way
+            continue
         if in_control or ";" in line or "$" in line or "//" in line:
             line = _without_comment(line, _CONTROL_COMMENT if in_control else _COMMENT)
             if not line:
@@ -73,7 +76,7 @@ class _File:
 
     def __init__(self, cards: list[Place]) -> None:
         self.sections: dict[str, list[Place]] = {"": []}
-        marks = [(i, keyword(c)) for i, c in enumerate(cards) if c.text[:4].lower() in (".lib", ".end")]
+        marks = [(i, keyword(c)) for i, c in enumerate(cards) if c.text[0] == "." and c.text[:4].lower() in (".lib", ".end")]
         done, opened = 0, None
         for at, word in marks:
             if word == ".lib" and len(names := arguments(cards[at])) == 1 and not re.search(r"[./\\]", names[0]):

@@ -227,7 +227,7 @@ _LACKING = {
     "a": "XSPICE code models or LTspice special functions",
     "z": "MESFETs",
 }
-_UNUSUAL = re.compile(r"[(),={'\"]").search
+_UNUSUAL = re.compile("[(),={'\"\u00a7]").search
 _AMBIGUOUS_SCALE = re.compile(r"(?<![\w.])[0-9][0-9.]*([xa])(?![\w(])")
 
 
@@ -240,36 +240,45 @@ def _spec(kind: str, rest: str, is_model: IsModel, card: Place) -> Spec:
     return spec
 
 
-def _statement(card: Place, is_model: IsModel, specs: dict[tuple[str, str], Spec]) -> Statement:
-    text = card.text.lower()
-    kind = text[0]
-    if kind not in _KINDS:
-        if kind in _LACKING:
-            hint = "if this line is a comment, start it with *"
-            raise NetlistError(f"{text.split()[0]}: minispice has no {_LACKING[kind]}", hint=hint)
-        raise NetlistError(f"'{text.split()[0]}' starts no card that SPICE knows", hint="a comment line starts with *")
-    count = _KINDS[kind][0]
-    name, *nodes, rest = words = text.split(None, count + 1) if " " in text else (text, "")
-    try:
-        if len(words) != count + 2 or not rest or rest[0] == "=" or _UNUSUAL(text, 0, len(text) - len(rest)):
-            fields = Fields(text)
-            name = fields.word("a name")
-            nodes = [fields.node(f"{count} nodes for {name}") for _ in range(count)]
-            rest = text[fields.at :].lstrip(") \t")
-        if (spec := specs.get((kind, rest))) is None:
-            spec = specs[kind, rest] = _spec(kind, rest, is_model, card)
-    except NetlistError as fault:
-        message = f"{text.split()[0]}: {fault.message}"
-        raise NetlistError(message, card, fault.hint or "the form is: " + _KINDS[kind][2]) from None
-    return Statement(name.replace("\u00a7", ""), (*nodes, *spec.nodes), spec, card)
+def _leading_nodes(text: str) -> int:
+    """Of an X or N card: how many plain words stand before the name of what it places."""
+    head, assigned, _ = text.partition("=")
+    return 0 if ":" in head or _UNUSUAL(head) else max(len(head.split()) - (3 if assigned else 2), 0)
+
+
+def _refusal(text: str) -> NetlistError:
+    word = text.split()[0]
+    if text[0] in _LACKING:
+        return NetlistError(f"{word}: minispice has no {_LACKING[text[0]]}", hint="if this line is a comment, start it with *")
+    return NetlistError(f"'{word}' starts no card that SPICE knows", hint="a comment line starts with *")
+
+
+def _carefully(text: str, count: int) -> list[str]:
+    """The name, the nodes and the rest of a card that has brackets or commas among its nodes."""
+    fields = Fields(text)
+    name = fields.word("a name").replace("\u00a7", "")
+    return [name, *(fields.node(f"{count} nodes for {name}") for _ in range(count)), text[fields.at :].lstrip(") \t")]
 
 
 def parse_elements(cards: list[Place], is_model: IsModel, faults: Faults) -> list[Statement]:
-    statements = []
-    specs: dict[tuple[str, str], Spec] = {}
+    """A large deck spends most of its reading here, so a plain card takes a short way."""
+    statements: list[Statement] = []
+    specs: dict[str, dict[str, Spec]] = {kind: {} for kind in _KINDS}
     for card in cards:
+        text = card.text.lower()
+        kind = text[0]
+        if kind not in _KINDS:
+            faults.add(_refusal(text), card)
+            continue
+        count = _KINDS[kind][0] or (_leading_nodes(text) if kind != "k" else 0)
+        words = text.split(None, count + 1)
         try:
-            statements.append(_statement(card, is_model, specs))
+            if len(words) != count + 2 or _UNUSUAL(text, 0, len(text) - len(words[-1])) or words[-1][0] == "=":
+                words = _carefully(text, count)
+            if (spec := specs[kind].get(words[-1])) is None:
+                spec = specs[kind][words[-1]] = _spec(kind, words[-1], is_model, card)
+            statements.append(tuple.__new__(Statement, (words[0], tuple(words[1:-1]) + spec.nodes, spec, card)))
         except NetlistError as fault:
-            faults.add(fault, card)
+            message = f"{text.split()[0]}: {fault.message}"
+            faults.add(NetlistError(message, card, fault.hint or "the form is: " + _KINDS[kind][2]))
     return statements

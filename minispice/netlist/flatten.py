@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,11 +30,13 @@ def _check_size(top: Body) -> None:
     def count(body: Body, visible: list[dict[str, Subcircuit]]) -> int:
         total = len(body.elements) + sum(max(count(b, visible) for _, b in branches) for branches in body.choices)
         placed = [card for card in body.elements if card.text[0] in "xX"]
-        for _, _, spec, card in body.statements or parse_elements(placed, lambda name: False, _Unheard()):
-            level = next((i for i, known in enumerate(visible) if spec.model in known), None) if spec.kind == "x" else None
+        calls = parse_elements(placed, lambda name: False, _Unheard())
+        places = {statement.spec.model: statement.place for statement in reversed(calls)}
+        for name, times in Counter(statement.spec.model for statement in calls).items():
+            level, card = next((i for i, known in enumerate(visible) if name in known), None), places[name]
             if level is None:
                 continue
-            called = visible[level][str(spec.model)]
+            called = visible[level][str(name)]
             if called in path:
                 loop = " -> ".join(s.name for s in [*path[path.index(called) :], called])
                 raise NetlistError(f"the subcircuit {called.name} contains itself: {loop}", card, "break the cycle")
@@ -43,7 +46,7 @@ def _check_size(top: Body) -> None:
                 path.append(called)
                 sizes[called] = size(called.body, visible[level:])
                 path.pop()
-            total += sizes[called]
+            total += times * sizes[called]
             if total > limits.DEVICES:
                 raise NetlistError(f"the circuit expands past the limit of {limits.DEVICES:,} devices", card)
         return total
@@ -103,6 +106,7 @@ class _Flattening:
         self.faults = Faults()
         self.elements: list[Element] = []
         self._parts: dict[object, Part] = {}
+        self._special = {"0", "gnd", *deck.globals}
         self.reader = CommandReader()
         self.top, self.options = top_instance(deck, changes)
 
@@ -117,7 +121,7 @@ class _Flattening:
                     continue
                 own = altered.get(prefix + name) if altered else None
                 part = (not own and parts.get(spec)) or self._part(instance, statement, own)
-                add(Element(prefix + name, tuple(map(node, nodes)) if prefix or "gnd" in nodes else nodes, part, place))
+                add(tuple.__new__(Element, (prefix + name, tuple(map(node, nodes)) if prefix or "gnd" in nodes else nodes, part, place)))
             except NetlistError as fault:
                 if len(fault.faults) >= Faults.MOST:
                     raise
@@ -137,7 +141,7 @@ class _Flattening:
         drawn = len(draws)
         part = instance.part(statement, self.options, own or {})
         if part.formula is None and not part.references:
-            key = (part.kind, part.model, part.multiplier, part.copies, part.waveform, *part.values.items())
+            key = (part.kind, len(statement.nodes), part.model, part.multiplier, part.copies, part.waveform, *part.values.items())
             part = self._parts.setdefault(key, part)
             if not own and len(draws) == drawn:
                 instance.parts[statement.spec] = part
@@ -159,6 +163,8 @@ class _Flattening:
         ports = subcircuit.header[0]
         if len(ports) != len(nodes):
             raise NetlistError(f"{subcircuit.name} has {len(ports)} ports, not {len(nodes)}", hint="they are: " + " ".join(ports))
+        if len(set(ports) - self._special) == len(ports):
+            return scope.nodes.update(zip(ports, nodes, strict=True))
         for port, node in zip(ports, nodes, strict=True):
             inside = GROUND if port in ("0", "gnd") else port if port in self.deck.globals else None
             joined = scope.nodes.setdefault(port, inside or node)

@@ -72,8 +72,6 @@ def on_this_machine(plan: Plan, numbers: Sequence[int], jobs: int) -> Iterator[D
     cancelled = threading.Event()
     forks = sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
     if forks:
-        import scipy.sparse.linalg  # noqa: F401  once, and not in every worker
-
         pool = futures.ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _start_worker, (plan, os.getpid()))
     else:
         pool = futures.ThreadPoolExecutor(jobs, initializer=interrupts.obey, initargs=(cancelled,))

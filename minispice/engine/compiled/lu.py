@@ -1,4 +1,4 @@
-"""Sparse LU on pivots that SuperLU chose earlier: P A Q = L U, with a unit diagonal in U.
+"""Sparse LU on pivots that were chosen earlier: P A Q = L U, with a unit diagonal in U.
 
 The entries of U are a row's entries over its pivot, whatever that row's scale. When one grows large
 the pivot has decayed, and Python is asked for new ones.
@@ -7,7 +7,59 @@ the pivot has decayed, and Python is asked for new ones.
 from minispice.compiler.native import call, compiled
 from minispice.compiler.structs import Floats
 from minispice.engine.compiled.team import agree, wait
-from minispice.engine.workspace import DONE, FACTOR, PAUSED, REPIVOT, SINGULAR, SOLVE, Factors, Pattern, Team
+from minispice.engine.workspace import (
+    DONE,
+    FACTOR,
+    PAUSED,
+    REPIVOT,
+    SINGULAR,
+    SOLVE,
+    Dense,
+    Factors,
+    Pattern,
+    Team,
+)
+
+
+@compiled
+def _best_pivot(d: Dense, step: int) -> int:
+    """Markowitz's rule: the least fill, among entries within a thousandth of their row's largest."""
+    n, best, least = d.size, -1, 1e300
+    for j in range(step, n):
+        d.counts[j] = 0
+        for i in range(step, n):
+            d.counts[j] += d.present[d.rows[i] * n + d.columns[j]]
+    for i in range(step, n):
+        row, count, largest = d.rows[i] * n, 0, 0.0
+        for j in range(step, n):
+            count += d.present[row + d.columns[j]]
+            largest = max(largest, abs(d.values[row + d.columns[j]]))
+        for j in range(step, n):
+            share = abs(d.values[row + d.columns[j]]) / largest
+            cost = (count - 1) * (d.counts[j] - 1) + (0.0 if d.rows[i] == d.columns[j] else 0.5) - 0.1 * share
+            if share >= 1e-3 and cost < least:
+                best, least = i * n + j, cost
+    return best
+
+
+@compiled
+def choose_pivots(d: Dense) -> int:
+    n = d.size
+    for step in range(n):
+        best = _best_pivot(d, step)
+        if best < 0:
+            return SINGULAR
+        d.rows[step], d.rows[best // n] = d.rows[best // n], d.rows[step]
+        d.columns[step], d.columns[best % n] = d.columns[best % n], d.columns[step]
+        pivot_row, column = d.rows[step] * n, d.columns[step]
+        for i in range(step + 1, n):
+            row = d.rows[i] * n
+            if d.present[row + column]:
+                ratio = d.values[row + column] / d.values[pivot_row + column]
+                for j in range(step + 1, n):
+                    d.values[row + d.columns[j]] -= ratio * d.values[pivot_row + d.columns[j]]
+                    d.present[row + d.columns[j]] |= d.present[pivot_row + d.columns[j]]
+    return DONE
 
 
 @compiled
