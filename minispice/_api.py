@@ -187,6 +187,35 @@ class Circuit:
         """DC gain from a source to an output, with "input_impedance" and "output_impedance"."""
         return self._analyse(self._card("tf") if output is None else Analysis("tf", {"output": _signal(output), "source": source.lower()}))
 
+    def stability(self) -> Result:
+        """The eigenvalues at the operating point, as "real" and "imag", rightmost first. See `details["stable"]`."""
+        return self._analyse(Analysis("stability", {}))
+
+    def orbit(self, signal: str | None = None, *, uic: bool = False) -> Result:
+        """One period of the orbit that the initial state leads to. `details` has "period" and "multipliers"."""
+        return self._analyse(self._card("orbit") if signal is None else Analysis("orbit", {"signal": _signal(signal), "uic": uic}))
+
+    def bif(self, parameter: str | None = None, start: Value = 0.0, stop: Value = 0.0, signal: str = "", *, cycles: bool = False, trajectory: Result | None = None) -> Result:
+        """A bifurcation diagram against a parameter, or against a node such as "v(slow)", which is then held.
+
+        `details["events"]` lists the bifurcations. Its plot shows `trajectory` on top. Without arguments, the deck's `.bif`.
+        """
+        if parameter is None:
+            result = self._analyse(self._card("bif"))
+        else:
+            result = self._analyse(analysis_cards.bifurcation(parse_expression(parameter, outputs=True), _number(start), _number(stop), _signal(signal), cycles))
+        result._overlay = trajectory
+        return result
+
+    def nullclines(self, x: tuple[str, Value, Value] | None = None, y: tuple[str, Value, Value] | None = None, *, trajectory: Result | None = None) -> Result:
+        """The phase plane of two nodes, each given as ("v(node)", low, high). Without them, the deck's `.nullclines`."""
+        axes = [(_signal(name), _number(low), _number(high)) for name, low, high in filter(None, (x, y))]
+        if len(axes) == 1:
+            raise InputError("nullclines need both axes")
+        result = self._analyse(analysis_cards.nullclines(axes) if axes else self._card("nullclines"))
+        result._overlay = trajectory
+        return result
+
 
 def _frequencies(values: Iterable[Value]) -> tuple[float, ...]:
     frequencies = tuple(map(_number, values))

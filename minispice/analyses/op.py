@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from minispice.analyses import stability
 from minispice.analyses.simulation import Simulation
 from minispice.results.result import Result
+
+_MOST_FOR_STABILITY = 100  # unknowns; a larger circuit must ask, with .stability
 
 
 def run(simulation: Simulation) -> Result:
@@ -18,4 +21,6 @@ def run(simulation: Simulation) -> Result:
             devices.update((e.name, dict(zip(quantities, row, strict=True))) for e, row in zip(batch.elements, rows, strict=True))
     order = (element.name for element in simulation.circuit.elements if element.name in devices)
     result.details = {"method": point.method, "devices": {name: devices[name] for name in order}}
+    if simulation.net.batches and point.system.size <= _MOST_FOR_STABILITY and point.system.stores_charge.any() and not point.constraints.held:
+        result.details |= stability.verdict(stability.modes(point.system))
     return result

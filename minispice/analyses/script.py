@@ -104,9 +104,11 @@ class Script:
         except (SimulationError, Interrupted) as error:
             outcome.analyses += [] if error.partial is None else [error.partial]
             raise
-        if result.kind in ("bif", "nullclines") and result._overlay is None:
-            result._overlay = next((r for r in reversed(outcome.analyses) if r.kind in ("tran", "orbit")), None)
         outcome.analyses.append(result)
+        paths = [each for each in outcome.analyses if each.kind in ("tran", "orbit")]
+        for each in outcome.analyses:
+            if each.kind in ("bif", "nullclines") and each._overlay is None and paths:
+                each._overlay = paths[-1]
         outcome._measured |= result._measured
         outcome.printed += printing.printed(result, self.simulation.circuit.commands.outputs)
         self._plots.add(result)

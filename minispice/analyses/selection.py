@@ -42,7 +42,7 @@ def requests(circuit: Circuit, more: Sequence[Output] = ()) -> list[Output]:
 
 
 def analysis_requests(given: Mapping[str, Any], place: Place | None) -> list[Output]:
-    trees = [given[key] for key in ("output", "signal") if key in given]
+    trees = [given[key] for key in ("output", "signal", "parameter") if isinstance(given.get(key), Probe)]
     trees += [axis[0] for axis in given.get("axes", ()) if isinstance(axis[0], Probe)]
     return [Output("analysis", "", "", tree, place) for tree in trees]
 

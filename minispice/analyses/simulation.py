@@ -94,8 +94,9 @@ class Simulation:
         settings = analysis.settings
         if "source" in settings:
             self.net.source(settings["source"])
-        for name in [name for name, _ in settings["axes"]] if analysis.kind == "dc" else [settings["parameter"]] if analysis.kind == "bif" else []:
-            self.sweepable(name)
+        for name in [name for name, _ in settings["axes"]] if analysis.kind == "dc" else [settings.get("parameter")]:
+            if isinstance(name, str):
+                self.sweepable(name)
 
     def sweepable(self, name: str) -> tuple[str, str]:
         """Whether a name is an element, a param or temp, and its own spelling."""
@@ -116,7 +117,11 @@ class Simulation:
     def network_at(self, changes: Changes) -> Network:
         """The same deck with other values. Its warnings have been given already."""
         with collecting():
-            return self._elaborate(flatten(self.job.deck, changes))
+            return self.network_of(flatten(self.job.deck, changes))
+
+    def network_of(self, circuit: Circuit) -> Network:
+        with collecting():
+            return self._elaborate(circuit)
 
     def selection_for(self, net: Network) -> selection.Selection:
         with collecting():
@@ -129,9 +134,10 @@ class Simulation:
         point.find()
         return point
 
-    def report(self, label: str, done: float) -> None:
+    def report(self, label: str = "", done: float = 0.0) -> None:
+        """Show progress, and obey Ctrl-C."""
         interrupts.check()
-        if self.job.progress:
+        if label and self.job.progress:
             self.job.progress(label, done)
 
     def result(self, kind: str, axes: Mapping[str, str], dtype: Any = float) -> Result:

@@ -8,8 +8,10 @@ from typing import Any
 
 from minispice._errors import printable
 from minispice.analyses.printing import fourier_lines
+from minispice.cli import dynamics
 from minispice.cli.sketch import sketch
 from minispice.netlist.numbers import engineering
+from minispice.results.diagram_columns import DIAGRAMS
 from minispice.results.featured import featured
 from minispice.results.measuring import Measured
 from minispice.results.report import Report, Run
@@ -70,14 +72,13 @@ def _heading(result: Result) -> str:
 
 def _result(result: Result) -> Iterator[str]:
     yield from ("", _heading(result))
-    if result.kind in ("bif", "nullclines", "orbit"):
-        from minispice.cli import dynamics
-
+    if result.kind in (*DIAGRAMS, "orbit"):
         yield from _columns(dynamics.rows(result))
     if not result._vectors.swept:
         yield from _values(result)
+        yield from ["", f"  {dynamics.stability(result.details)}"] if "stable" in result.details else ()
         yield from _devices(result.details.get("devices", {}))
-    elif result.kind not in ("bif", "nullclines") and result.points > 1:
+    elif result.kind not in DIAGRAMS and result.points > 1:
         for signal in featured(result, 1):
             yield from sketch(result, signal)
     if "shares" in result.details:
@@ -152,7 +153,7 @@ def of_signals(results: Sequence[Result], signals: Sequence[str]) -> list[str]:
     lines, missing = [], None
     for result in results[:_MOST_ROWS]:
         try:
-            if result.kind in ("bif", "nullclines"):
+            if result.kind in DIAGRAMS:
                 body = ["  a diagram needs an image: add -o FILE.png"]
             elif result._vectors.swept and result.points > 1:
                 body = [line for signal in signals or featured(result, 3) for line in sketch(result, signal, 12)]

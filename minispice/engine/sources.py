@@ -80,6 +80,18 @@ class Drive:
         self.waveforms(0.0, 1.0)
         self.set(np.array([now if s.dc is None else s.dc for s, now in zip(self._sources, self.values, strict=True)]))
 
+    def final(self) -> None:
+        """The values at which waveforms that do not repeat end."""
+        table = self.waveforms(0.0, 1.0)[0]
+        table.time = 1e100
+        core.run("drive", table)
+        self._x[self._time_slot] = 0
+        self.set(self.values)
+
+    def last_corner(self) -> float:
+        """About when those waveforms have ended."""
+        return max((wave.duration for source in self._sources if (wave := source.element.part.waveform) and not wave.repeats), default=0.0)
+
     def waveforms(self, step: float, stop: float) -> tuple[workspace.Sources, float]:
         """Set the values of time 0. Return the table for later times, and its highest frequency."""
         waves = {k: _numbers(w, step, stop) for k, s in enumerate(self._sources) if (w := s.element.part.waveform)}

@@ -203,6 +203,10 @@ class System:
             rows.append([call.function, end - first, call.index[first:].ctypes.data, call.constants[first:].ctypes.data, out])
         return np.array(rows, np.int64).ravel()
 
+    def numbers(self) -> list[bytes]:
+        """All its values apart from those of the sources."""
+        return [self.equations.linear.value.tobytes(), *(call.constants.tobytes() for call in self._calls)]
+
     def set_linear(self, conductances: Floats) -> None:
         e = self.equations
         values = e.linear.value = np.concatenate([conductances, self.net.capacitances.values])

@@ -44,13 +44,20 @@ _CURRENT_FLOOR = 1e-12  # A, for inductors
 
 class Transient:
     def __init__(
-        self, full: System, saved: Sequence[int], stop: float, step: float = 0, start: float = 0, max_step: float = 0, uic: bool = False, threads: int = 1
+        self, full: System, saved: Sequence[int], stop: float, step: float = 0, start: float = 0, max_step: float = 0, uic: bool = False, threads: int = 1, steady: bool = False
     ) -> None:
-        """`full` is a system with all its unknowns, in which the initial state is found."""
+        """`full` is a system with all its unknowns, in which the initial state is found.
+
+        With `steady`, the sources keep their DC values.
+        """
         self._full, self._uic, self._print_step = full, uic, step
         net, options = full.net, full.net.circuit.options
         self.system = system = System(net, wanted=set(saved))
         sources, frequency = system.drive.waveforms(step, stop)
+        self._steady = steady
+        if steady:
+            sources.count, frequency = 0, 0.0
+            system.drive.steady()
         self.max_step = min(max_step or min(step or stop, (stop - start) / 50), stop)
         rows = max(_TABLE_BYTES // (8 * len(saved) + 8), 2 * workspace.MAX_PIECES)
         self._table = np.empty((rows, len(saved) + 1))
@@ -147,12 +154,15 @@ class Transient:
                 return
         raise self._failure(system)
 
-    def begin(self) -> None:
+    def begin(self, state: Floats | None = None) -> None:
+        """From the deck's initial conditions, or from a state of all the unknowns."""
         full, system, s = self._full, self.system, self.stepper
-        full.drive.waveforms(self._print_step, s.stop)
+        full.drive.steady() if self._steady else full.drive.waveforms(self._print_step, s.stop)
         full.pivoting.forget()
         given = given_values(full.net, full.net.circuit.commands.initial)
-        if self._uic:
+        if state is not None:
+            full.state = state
+        elif self._uic:
             self._start_as_given(given)
         else:
             OperatingPoint(full, given).find(" at the start of the transient")

@@ -50,9 +50,11 @@ def signal(tree: Tree, kinds: str = "vi") -> Probe:
     return Probe("v", tuple("0" if n == "gnd" else n for n in tree.names)) if tree.kind == "v" else tree
 
 
-def bifurcation(parameter: str, start: float, stop: float, watched: Tree, cycles: bool) -> Analysis:
+def bifurcation(parameter: Tree, start: float, stop: float, watched: Tree, cycles: bool) -> Analysis:
     if start == stop or not math.isfinite(start - stop):
         raise NetlistError("the parameter's range is empty")
+    if not isinstance(parameter, str) and len((parameter := signal(parameter, "v")).names) > 1:
+        raise NetlistError("only a single node can be held as the parameter")
     settings = {"parameter": parameter, "start": start, "stop": stop, "signal": signal(watched), "cycles": cycles}
     return Analysis("bif", settings)
 
@@ -66,6 +68,10 @@ def nullclines(axes: Sequence[tuple[Tree, float, float]]) -> Analysis:
 
 def _op(fields: Fields, number: Number) -> Analysis:
     return Analysis("op", {})
+
+
+def _stability(fields: Fields, number: Number) -> Analysis:
+    return Analysis("stability", {})
 
 
 def _tran(fields: Fields, number: Number) -> Analysis:
@@ -131,7 +137,7 @@ def _orbit(fields: Fields, number: Number) -> Analysis:
 
 
 def _bif(fields: Fields, number: Number) -> Analysis:
-    parameter = fields.word("a parameter")
+    parameter = fields.value()
     start, stop = numbers(fields, number, 2, 2)
     return bifurcation(parameter, start, stop, fields.value(), bool(fields.take("cycles")))
 
@@ -147,6 +153,7 @@ ANALYSES: dict[str, tuple[Callable[[Fields, Number], Analysis], str]] = {
     "ac": (_ac, ".ac dec|oct|lin POINTS START STOP"),
     "noise": (_noise, ".noise v(OUT) SOURCE dec|oct|lin POINTS START STOP"),
     "tf": (_tf, ".tf v(OUT) SOURCE"),
+    "stability": (_stability, ".stability"),
     "orbit": (_orbit, ".orbit SIGNAL [uic]"),
     "bif": (_bif, ".bif PARAM START STOP SIGNAL [cycles]"),
     "nullclines": (_nullclines, ".nullclines v(A) LOW HIGH v(B) LOW HIGH"),

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from minispice._errors import InputError
 from minispice.netlist.numbers import engineering
 from minispice.results import atomic, files, plots, statistics
+from minispice.results.diagram_columns import DIAGRAMS
 from minispice.results.featured import featured
 from minispice.results.plots import label_axis, literal
 from minispice.results.result import Result
@@ -45,7 +46,7 @@ def _caption(labels: dict[str, float]) -> str:
 
 def _panels(result: Result, signals: Sequence[str]) -> list[list[str]]:
     """Signals of one unit share a panel."""
-    if result.kind in ("bif", "nullclines"):
+    if result.kind in DIAGRAMS:
         has_cycles = result.kind == "bif" and not signals and np.isfinite(result["frequency"]).any()
         return [[signal] for signal in signals] or [[], *[["frequency"]] * int(has_cycles)]
     signals = signals or featured(result)
@@ -73,7 +74,7 @@ def of_results(results: Sequence[Result], signals: Sequence[str] = ()) -> Figure
     if not layout:
         raise missing or InputError("there is nothing to plot")
     title = shown[0].title + " (partial)" * any(result.partial for result in shown)
-    figure, axes = _figure(title, len(layout[:_MOST_PANELS]), height=3.4 if shown[0].kind in ("bif", "nullclines") else 2.6)
+    figure, axes = _figure(title, len(layout[:_MOST_PANELS]), height=3.4 if shown[0].kind in DIAGRAMS else 2.6)
     for ax, (group, panel) in zip(axes, layout, strict=False):
         for k, result in enumerate(group):
             style = {"color": colormaps["viridis"](0.9 * k / len(group))} if len(group) > 1 and len(panel) == 1 else {}

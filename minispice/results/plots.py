@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from minispice._errors import printable
+from minispice.results.diagram_columns import DIAGRAMS
 from minispice.results.featured import featured
 
 if TYPE_CHECKING:
@@ -23,9 +24,10 @@ def literal(text: str) -> str:
     return printable(text, 120).replace("\\", "\u2216").replace("$", r"\$")
 
 
-def label_axis(axis: Any, name: str, unit: str) -> None:
+def label_axis(axis: Any, name: str, unit: str, prefixes: bool = False) -> None:
     low, high = axis.get_view_interval()
-    prefixed = unit in ("s", "Hz", "V", "A", "W", "J", "F", "S") and abs(high - low) > 1e-3 * max(abs(low), abs(high))
+    prefixes = prefixes and not unit and not 0.01 < max(abs(low), abs(high)) < 1e4
+    prefixed = (prefixes or unit in ("s", "Hz", "V", "A", "W", "J", "F", "S")) and abs(high - low) > 1e-3 * max(abs(low), abs(high))
     if prefixed:
         axis.set_major_formatter(EngFormatter(unit))
     axis.set_label_text(literal(name) + (f" ({unit})" if unit and not prefixed else ""))
@@ -39,7 +41,7 @@ def legend(ax: Axes, most: int = 12) -> None:
 
 def _thinned(x: np.ndarray, y: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
     """The least and the greatest of every `stride` points, so that no spike is lost."""
-    whole = len(x) // stride * stride
+    whole = len(x) - len(x) % max(stride, 1)
     if stride < 4 or not whole:
         return x, y
     groups, first = y[:whole].reshape(-1, stride), np.arange(0, whole, stride)
@@ -76,7 +78,7 @@ def draw(result: Result, signals: Sequence[str], ax: Axes | None, label: str = "
 
         ax = plt.subplots(layout="constrained")[1]
     vectors = result._vectors
-    if result.kind in ("bif", "nullclines"):
+    if result.kind in DIAGRAMS:
         from minispice.results import diagrams
 
         return diagrams.draw(result, signals, ax)

@@ -22,6 +22,7 @@ PLOT_NAMES = {
     "tran": "Transient Analysis",
     "noise": "Noise Spectral Density Curves",
     "tf": "Transfer Function",
+    "stability": "Eigenvalues",
     "orbit": "Periodic Orbit",
     "bif": "Bifurcation Diagram",
     "nullclines": "Nullclines",

@@ -1,0 +1,1 @@
+"""The numerics behind `.stability`, `.bif`, `.orbit` and `.nullclines`."""

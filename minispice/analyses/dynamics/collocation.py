@@ -1,0 +1,201 @@
+"""Periodic orbits by Radau collocation: f(x) + q(x)'/T = 0 on [0, 1], with x(0) = x(1).
+
+Radau's method suits stiff equations and a singular C. Newton's system is first condensed: each interval's
+stages are solved in terms of its start, which also gives the maps whose product has the Floquet
+multipliers. What is left is cyclic, with two borders for the period and the parameter, and goes to SuperLU.
+Nothing is integrated across the orbit, so a repelling stretch does no harm.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from minispice._errors import NetlistError
+from minispice.analyses.dynamics import curve
+from minispice.analyses.dynamics.curve import DERIVATIVE, STAGES, Curve
+from minispice.analyses.dynamics.equilibria import Stalled
+from minispice.analyses.dynamics.family import Family, OutOfRange
+
+MOST_UNKNOWNS = 300
+MOST_INTERVALS = 3000
+PERIOD_WEIGHT = 0.05  # of ln T, beside u and voltages over `volts`
+
+
+class Orbit(NamedTuple):
+    """An orbit, or a direction in which orbits change."""
+
+    curve: Curve
+    log_period: float
+    u: float
+
+    def plus(self, length: float, direction: Orbit) -> Orbit:
+        values = self.curve.values + length * direction.curve.values
+        return Orbit(Curve(self.curve.mesh, values), self.log_period + length * direction.log_period, self.u + length * direction.u)
+
+    def on(self, mesh: np.ndarray) -> Orbit:
+        return self._replace(curve=self.curve.on(mesh))
+
+
+class Solved(NamedTuple):
+    orbit: Orbit
+    tangent: Orbit
+    maps: np.ndarray  # for each interval: how its end's states follow from its start's
+    iterations: int
+
+
+class Collocation:
+    def __init__(self, family: Family, volts: float) -> None:
+        if family.size > MOST_UNKNOWNS:
+            raise NetlistError(f"orbits are limited to {MOST_UNKNOWNS} unknowns, and this circuit has {family.size}", hint="analyse a part of it")
+        self.family, self.volts = family, volts
+        self.states = np.flatnonzero(family.system.stores_charge)
+        voltages = family.is_voltage & family.system.stores_charge
+        self.weights = (voltages if voltages.any() else family.is_voltage) / volts
+        self.weights /= np.sqrt(max(np.count_nonzero(self.weights), 1)) ** 0.5
+
+    def covector(self, direction: Orbit) -> tuple[np.ndarray, float, float]:
+        return direction.curve.values * direction.curve.quadrature * self.weights**2, direction.log_period * PERIOD_WEIGHT**2, direction.u
+
+    def dot(self, a: Orbit, b: Orbit) -> float:
+        values, period, u = self.covector(a)
+        return float((values * b.curve.values).sum() + period * b.log_period + u * b.u)
+
+    def unit(self, direction: Orbit) -> Orbit:
+        return direction.plus(1 / np.sqrt(self.dot(direction, direction)) - 1, direction)
+
+    def matrices(self, g: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        n, system = self.family.size, self.family.system
+        dense = np.zeros((2, *g.shape[:-1], n, n))
+        dense[0][..., *system.pattern], dense[1][..., *system.c_pattern] = g, c
+        return dense[0], dense[1]
+
+    def _condense(self, orbit: Orbit) -> np.ndarray:
+        """Each stage's change, as columns: for a change of the interval's starting states, of ln T, of u, and for none."""
+        (count, _, n), r = orbit.curve.values.shape, len(self.states)
+        here, f_u, q_u = self.family.linearise(orbit.curve.points, orbit.u)
+        f, q, g, c, f_u, q_u = (a.reshape(count, STAGES, -1) for a in (*here, f_u, q_u))
+        rates = DERIVATIVE / (np.diff(orbit.curve.mesh) * np.exp(orbit.log_period))[:, None, None]
+        q, q_u, c = map(curve.with_starts, (q, q_u, c))
+        flow = rates @ (q - q[:, :1])
+        known = np.stack([-flow, f_u + rates @ (q_u - q_u[:, :1]), f + flow], axis=-1)
+        result = np.empty((count, STAGES * n, r + 3))
+        for part in np.array_split(np.arange(count), count * n * n // 400_000 + 1):
+            conductance, capacitance = self.matrices(np.pad(g[part], ((0, 0), (1, 0), (0, 0))), c[part])
+            matrix = rates[part][:, :, None, 1:, None] * capacitance[:, None, 1:].transpose(0, 1, 3, 2, 4)
+            for stage in range(STAGES):
+                matrix[:, stage, :, stage] += conductance[:, stage + 1]
+            start = rates[part][:, :, 0, None, None] * capacitance[:, None, 0][..., self.states]
+            matrix, right = matrix.reshape(len(part), STAGES * n, STAGES * n), np.concatenate([start, known[part]], axis=-1).reshape(len(part), STAGES * n, r + 3)
+            scale = 1 / np.maximum(np.abs(matrix).max(axis=2, keepdims=True, initial=0), 1e-300)
+            result[part] = -np.linalg.solve(matrix * scale, right * scale)
+        return result.reshape(count, STAGES, n, r + 3)
+
+    def _directions(self, orbit: Orbit, borders: list[tuple[np.ndarray, float, float]], misses: list[float]) -> tuple[Orbit, Orbit, np.ndarray]:
+        """Newton's step, the tangent, and the maps."""
+        response = self._condense(orbit)
+        count, r = len(response), len(self.states)
+        ends, size = response[:, -1, self.states], count * r
+        index = np.arange(size).reshape(count, r)
+        columns = np.concatenate([np.roll(index, 1, axis=0), np.tile([size, size + 1], (count, 1))], axis=1)
+        sums = np.array([np.einsum("isn,isnk->ik", values, response) for values, _, _ in borders])
+        bottom = np.column_stack([np.roll(sums[:, :, :r], -1, axis=1).reshape(2, size), sums[:, :, r : r + 2].sum(axis=1) + [b[1:] for b in borders]])
+        shrink = 1e-6 / np.abs(bottom).max(axis=1)  # so that these dense rows are pivoted on last
+        data = np.concatenate([-ends[:, :, : r + 2].ravel(), np.ones(size), (bottom * shrink[:, None]).ravel()])
+        rows = np.concatenate([np.repeat(index.ravel(), r + 2), index.ravel(), np.repeat([size, size + 1], size + 2)])
+        where = np.concatenate([np.repeat(columns, r, axis=0).ravel(), index.ravel(), np.tile(np.arange(size + 2), 2)])
+        right = np.zeros((size + 2, 2))
+        right[:size, 0], right[size:, 0], right[-1, 1] = ends[:, :, -1].ravel(), (-np.array(misses) - sums[:, :, -1].sum(axis=1)) * shrink, shrink[1]
+        solution = splu(csc_array((data, (rows, where))), "NATURAL", 0.1, options={"Equil": False}).solve(right)
+        found = []
+        for z, constant in zip(solution.T, (1.0, 0.0), strict=True):
+            values = np.einsum("isnk,ik->isn", response, np.column_stack([z[columns], np.full(count, constant)]))
+            found.append(Orbit(Curve(orbit.curve.mesh, values), float(z[-2]), float(z[-1])))
+        return found[0], found[1], ends[:, :, :r]
+
+    def correct(self, guess: Orbit, along: Orbit | None = None, most: int = 12) -> Solved:
+        """The orbit in phase with the guess, and in the plane through it normal to `along`, or at its u."""
+        phase = (guess.curve.slopes * guess.curve.quadrature * self.weights**2, 0.0, 0.0)
+        borders = [phase, self.covector(along) if along else (0 * phase[0], 0.0, 1.0)]
+        swing = np.ptp(guess.curve.points, axis=0)[self.family.is_voltage].max()
+        orbit, stride = guess, max(0.03 * self.volts, 0.02 * swing)
+        for iteration in range(most):
+            moved = orbit.plus(-1, guess)
+            misses = [float((values * moved.curve.values).sum()) + period * moved.log_period + u * moved.u for values, period, u in borders]
+            try:
+                with np.errstate(all="ignore"):
+                    step, tangent, maps = self._directions(orbit, borders, misses)
+            except OutOfRange as error:
+                raise Stalled(str(error)) from None
+            except (RuntimeError, np.linalg.LinAlgError):
+                raise Stalled("the equations of the orbit are singular") from None
+            size = np.abs(step.curve.values[..., self.family.is_voltage]).max()
+            if not (np.isfinite(size) and abs(step.log_period) < 1 and abs(step.u) < 0.2):
+                break
+            limited = self.family.is_limited
+            step.curve.values[..., limited] = step.curve.values[..., limited].clip(-stride, stride)
+            orbit = orbit.plus(1, step)
+            if size < 3e-5 * min(swing, self.volts) + 1e-11 and abs(step.log_period) < 1e-5:
+                return Solved(orbit, tangent, maps, iteration + 1)
+        raise Stalled("Newton's method does not converge")
+
+    def _growth_rates(self, orbit: Orbit) -> np.ndarray:
+        """In each interval, the fastest rate that the multipliers need resolved, in units of the interval.
+
+        Radau's method damps a growing mode that it does not resolve. It also lets a decaying one off too
+        lightly, which matters where that must make up for strong growth, as along a canard.
+        """
+        here = self.family.at(orbit.u).linearise(orbit.curve.values[:, 1])
+        g, c = self.matrices(here.g, here.c)
+        c /= (np.diff(orbit.curve.mesh) * np.exp(orbit.log_period))[:, None, None]
+        scale = 1 / np.maximum(np.abs(g + c).max(axis=2, keepdims=True), 1e-300)
+        try:
+            mu = np.linalg.eigvals(np.linalg.solve((g + c) * scale, (c * scale)[:, :, self.states])[:, self.states])
+        except np.linalg.LinAlgError:
+            return np.zeros(len(g))
+        rates = 1 - 1 / np.where(np.abs(mu) > 1e-4, mu, 1)
+        widths = np.diff(orbit.curve.mesh)[:, None]
+        comparable = 30 * (rates.real / widths).max() * widths if rates.real.max(axis=1).clip(0).sum() > 5 else 0
+        return np.where(rates.real > 0, np.abs(rates), np.where(np.abs(rates) < comparable, np.abs(rates) / 2, 0)).max(axis=1)
+
+    def _local_errors(self, orbit: Orbit) -> np.ndarray:
+        """What each interval's end would gain from two half intervals, as the next interval passes it on."""
+        r = len(self.states)
+        ends = self._condense(orbit.on(orbit.curve.fine_times(2)))[:, -1, self.states]
+        maps, changes = ends[:, :, :r], ends[:, :, -1:]
+        return (np.roll(maps[::2], -1, axis=0) @ (changes[1::2] + maps[1::2] @ changes[::2]))[:, :, 0]
+
+    def mesh_for(self, orbit: Orbit, tolerance: float) -> np.ndarray:
+        """`tolerance` is for the polynomials between mesh points. At those points the error is far less."""
+        swings = np.ptp(orbit.curve.points, axis=0)
+        checked = self.family.is_voltage | self.family.system.stores_charge
+        floor = np.where(self.family.is_voltage, 0.05 * swings[self.family.is_voltage].max(), 1e-6 * np.abs(orbit.curve.mean) + 1e-30)
+        weights = checked / np.maximum(swings, floor)
+        wanted = [orbit.curve.density(weights, tolerance), self._growth_rates(orbit) / 1.5]
+        with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            errors = np.nan_to_num(np.abs(self._local_errors(orbit) * weights[self.states]).max(axis=1))
+            wanted.append((np.maximum(errors, np.minimum(np.roll(errors, 1), np.roll(errors, -1))) / (2e-4 * tolerance)) ** (1 / 8))
+        return curve.equidistributed(orbit.curve.mesh, np.clip(np.max(wanted, axis=0), 0.6, 6), 16, MOST_INTERVALS)
+
+    def multipliers(self, solved: Solved) -> np.ndarray:
+        """The one along the orbit, which is 1, then the others from the largest down.
+
+        Each map is taken across the flow before they are multiplied, so that the trivial multiplier cannot
+        hide one that passes through 1.
+        """
+        swings = np.ptp(solved.orbit.curve.points, axis=0)[self.states]
+        scale = np.where(self.family.is_voltage[self.states], swings[self.family.is_voltage[self.states]].max(initial=1e-30), np.maximum(swings, 1e-30))
+        flow = solved.orbit.curve.slopes[:, -1, self.states] / scale
+        frames = np.linalg.qr(flow[:, :, None], "complete").Q
+        maps = frames.transpose(0, 2, 1) @ (solved.maps * scale / scale[:, None]) @ np.roll(frames, 1, axis=0)
+        product, exponent = np.eye(len(self.states) - 1), 0.0
+        for across in maps[:, 1:, 1:]:
+            product = across @ product
+            size = np.abs(product).max(initial=0) + 1e-300
+            product, exponent = product / size, exponent + np.log(size)
+        others = np.linalg.eigvals(product) * np.exp(np.clip(exponent, -600, 600))
+        return np.append(np.prod(maps[:, 0, 0]), others[np.lexsort((-others.imag, -np.abs(others)))])

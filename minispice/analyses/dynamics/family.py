@@ -1,0 +1,142 @@
+"""A circuit's autonomous equations as a function of one parameter.
+
+The parameter is handled as u, which runs from 0 at its start to 1 at its stop.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from minispice._errors import NetlistError
+from minispice.analyses.simulation import Simulation
+from minispice.engine.network import Kind, Network
+from minispice.engine.operating_point import Constraints, node_names, place_of
+from minispice.engine.system import Linearised, System
+from minispice.netlist.circuit import Element, Part
+from minispice.netlist.expression import Probe
+from minispice.netlist.flatten import changed
+
+CLAMP = "v#clamp"
+_NUDGE = 1e-7
+
+
+class OutOfRange(Exception):
+    """The circuit does not exist at this value of the parameter, or has other nodes there."""
+
+
+def require_smooth(system: System) -> None:
+    net = system.net
+    if net.switches:
+        name = net.names[net.switches[0].state].rpartition(" ")[2]
+        raise NetlistError(f"this analysis needs smooth equations, and {name} switches abruptly", net.element(name).place, "give its model von and voff")
+    constraints = Constraints(system, {}, {})
+    if constraints.floating:
+        group = constraints.floating[0]
+        message = f"no DC path sets the level of {node_names(net, group)}, so the circuit has no isolated equilibrium or orbit"
+        raise NetlistError(message, place_of(net, group[0]), "add a large resistor")
+    if constraints.loops:
+        closer = constraints.loops[0].closer.element
+        raise NetlistError(f"{closer.name} closes a loop without resistance, whose current never settles", closer.place, "add a small resistor")
+
+
+def _networks(simulation: Simulation, parameter: str | Probe) -> Callable[[float], Network]:
+    if isinstance(parameter, str):
+        kind, name = ("param", parameter) if parameter in simulation.circuit.parameters else simulation.sweepable(parameter)
+        return lambda value: simulation.network_at(changed(simulation.job.changes, kind, name, value))
+    circuit, node = simulation.circuit, simulation.net.names[simulation.net.node(parameter.names[0])]
+    initial = {name: given for name, given in circuit.commands.initial.items() if name != node}
+    commands = dataclasses.replace(circuit.commands, initial=initial)
+
+    def clamped(value: float) -> Network:
+        source = Element(CLAMP, (node[2:-1], "0"), Part("v", {"dc": value}, 1.0), circuit.elements[0].place)
+        return simulation.network_of(dataclasses.replace(circuit, elements=(*circuit.elements, source), commands=commands))
+
+    return clamped
+
+
+class Family:
+    """Without a parameter it is the circuit alone, and u means nothing."""
+
+    def __init__(self, simulation: Simulation, signal: Probe, parameter: str | Probe | None = None, start: float = 0.0, stop: float = 1.0, wanted: Sequence[int] = ()) -> None:
+        self.simulation, self.start, self.stop = simulation, start, stop
+        self.network = (lambda value: simulation.net) if parameter is None else _networks(simulation, parameter)
+        self.varies = parameter is not None
+        net = self.network(start)
+        require_smooth(System(net))
+        self.ends = net.ends(signal)
+        self.system, self._nudged = (System(net, wanted={*self.ends, *wanted}) for _ in range(2))
+        self._loaded = {self.system: 0.0, self._nudged: 0.0}
+        self.size, kinds = self.system.size, net.kinds[self.system.unknowns]
+        self.is_voltage = kinds == Kind.VOLTAGE
+        self.is_limited = self.system.equations.is_sensitive[: self.size] > 0
+        self._sources = self._source_slopes() if self.varies else None
+
+    def _source_slopes(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """If the parameter only moves sources, and in proportion, no value needs the deck read again."""
+        first, values = self.system.drive.values, {}
+        fingerprint = self.system.numbers()
+        try:
+            for u in (0.31830989, 0.77215665, 1.0):
+                self._reload(self._nudged, u)
+                if self._nudged.numbers() != fingerprint:
+                    return None
+                values[u] = self._nudged.drive.values
+        except OutOfRange:
+            return None
+        slope = values[1.0] - first
+        straight = all((np.abs(first + u * slope - v) <= 1e-12 * (np.abs(first) + np.abs(slope))).all() for u, v in values.items())
+        return (first, slope) if straight else None
+
+    def unit(self) -> str:
+        """Of the parameter, if sources of one kind take its value as it is."""
+        slopes = self._sources[1] if self._sources else np.zeros(len(self.system.net.sources))
+        moved = [(s.element.part.kind, slope) for s, slope in zip(self.system.net.sources, slopes, strict=True) if slope]
+        kinds = {kind for kind, slope in moved if np.isclose(slope, self.stop - self.start, rtol=1e-9, atol=0)}
+        return {"v": "V", "i": "A"}[kinds.pop()] if len(kinds) == 1 else ""
+
+    def value(self, u: float) -> float:
+        return self.start + u * (self.stop - self.start)
+
+    def _reload(self, system: System, u: float) -> None:
+        try:
+            net = self.network(self.value(u))
+        except NetlistError as fault:
+            raise OutOfRange(fault.message) from None
+        if not system.fits(net):
+            raise OutOfRange("the parameter changes the form of the circuit's equations")
+        system.load(net)
+        self._loaded[system] = u
+
+    def at(self, u: float, system: System | None = None) -> System:
+        system = system or self.system
+        if self.varies and self._loaded[system] != u:
+            if self._sources:
+                system.drive.set(self._sources[0] + u * self._sources[1])
+                self._loaded[system] = u
+            else:
+                self._reload(system, u)
+        return system
+
+    def linearise(self, points: np.ndarray, u: float) -> tuple[Linearised, np.ndarray, np.ndarray]:
+        """The equations at rows of x, and the derivatives of f and q by u."""
+        self.simulation.report()
+        self.simulation.system.equations.iterations += 1
+        here = self.at(u).linearise(points)
+        if not self.varies:
+            return here, 0 * here.f, 0 * here.q
+        nudge = _NUDGE if u < 0.5 else -_NUDGE
+        there = self.at(u + nudge, self._nudged).linearise(points)
+        return here, (there.f - here.f) / nudge, (there.q - here.q) / nudge
+
+    def states(self, points: np.ndarray, u: float) -> np.ndarray:
+        """Rows of x as rows of all the network's unknowns."""
+        whole = np.tile(self.at(u).state, (len(points), 1))
+        whole[:, self.system.unknowns] = points
+        return whole
+
+    def signal(self, points: np.ndarray, u: float) -> np.ndarray:
+        whole = self.states(points, u)
+        return whole[:, self.ends[0]] - whole[:, self.ends[1]]

@@ -1,0 +1,45 @@
+"""The criticality of a Hopf point, from the first Lyapunov coefficient.
+
+Near the point, x = z v + conj(z v) + ..., and dz/dt = i omega z + c z |z|^2. With J(k) = G + i k omega C,
+and B and D the second and third derivatives of f + i k omega q at the harmonic k in question,
+
+    h0 = -J(0)^-1 B(v, v*),   h2 = -J(2)^-1 B(v, v),   c = -w (D(v, v, v*) + B(v*, h2) + 2 B(v, h0)) / (2 w C v).
+
+Y. A. Kuznetsov's formula for ODEs, carried over to charges. The derivatives are differences of G and C.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from minispice.analyses.dynamics.eigenvalues import Pencil
+from minispice.engine.system import System
+
+_STEP = 2e-4  # V
+
+
+def criticality(system: System, x: np.ndarray, omega: float) -> str:
+    pencil = Pencil.of(system, x)
+    v, w = pencil.mode(1j * omega)
+    v = v / np.abs(v * system.equations.is_voltage[: system.size]).max()
+
+    def differences(direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        ahead, behind = (np.array(Pencil.of(system, x + sign * _STEP * direction)[2:4]) for sign in (1, -1))
+        return (ahead - behind) / (2 * _STEP), (ahead + behind - 2 * np.array(pencil[2:4])) / _STEP**2
+
+    (d_re, dd_re), (d_im, dd_im), (_, dd_sum), (_, dd_difference) = map(differences, (v.real, v.imag, v.real + v.imag, v.real - v.imag))
+    first, second = d_re + 1j * d_im, dd_re - dd_im + 0.5j * (dd_sum - dd_difference)
+
+    def apply(derivative: np.ndarray, harmonic: int, vector: np.ndarray) -> np.ndarray:
+        return pencil.times(derivative[0] + 1j * harmonic * omega * derivative[1], vector)
+
+    try:
+        h0 = -pencil.factor(0.0).solve(apply(first, 0, v.conj()).real)
+        h2 = -pencil.factor(2j * omega).solve(apply(first, 2, v))
+    except RuntimeError:
+        return "degenerate"
+    terms = np.array([w @ apply(second, 1, v.conj()), w @ apply(first.conj(), 1, h2), 2 * w @ apply(first, 1, h0)])
+    terms /= -2 * w @ pencil.times(pencil.c, v)
+    if abs(terms.sum().real) <= 1e-6 * np.abs(terms).sum() + 1e-7 * omega:
+        return "degenerate"
+    return "subcritical" if terms.sum().real > 0 else "supercritical"
