@@ -19,7 +19,9 @@ NAMES = [*WORKLOADS, *scaling.BENCHMARKS]
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(NAMES))
 @click.option("--repeats", default=2, show_default=True, help="The fastest of this many runs counts.")
-@click.option("--tune", is_flag=True, help="Search again for each simulator's cheapest setting, and time nothing.")
+@click.option(
+    "--tune", is_flag=True, help="Search again for each simulator's cheapest setting, and time nothing."
+)
 @click.option("--only", multiple=True, type=click.Choice(list(SIMULATORS)), help="Tune just this simulator.")
 def main(names: tuple[str, ...], repeats: int, tune: bool, only: tuple[str, ...]) -> None:
     warnings.simplefilter("ignore", minispice.CircuitWarning)
@@ -29,7 +31,9 @@ def main(names: tuple[str, ...], repeats: int, tune: bool, only: tuple[str, ...]
                 tuning.tune(name, WORKLOADS[name], Path(folder), list(only))
             elif not tune:
                 print(name, flush=True)
-                races.race(name, Path(folder), repeats) if name in WORKLOADS else scaling.BENCHMARKS[name](Path(folder), repeats)
+                races.race(name, Path(folder), repeats) if name in WORKLOADS else scaling.BENCHMARKS[name](
+                    Path(folder), repeats
+                )
 
 
 if __name__ == "__main__":

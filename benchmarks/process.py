@@ -17,7 +17,7 @@ cores, limit, command = json.loads(sys.argv[1])
 os.sched_setaffinity(0, cores)
 began = time.perf_counter()
 pid = os.posix_spawnp(command[0], command, os.environ, file_actions=[(os.POSIX_SPAWN_DUP2, 2, 1)])
-signal.signal(signal.SIGALRM, lambda *_: os.kill(pid, 9))
+signal.signal(signal.SIGALRM, lambda *_: os.path.exists(f"/proc/{pid}") and os.kill(pid, 9))
 signal.setitimer(signal.ITIMER_REAL, limit)
 _, status, usage = os.wait4(pid, 0)
 signal.signal(signal.SIGALRM, signal.SIG_IGN)
@@ -37,6 +37,14 @@ def timed(command: Sequence[object], folder: Path, cores: Sequence[int] = (0,), 
     allowed = sorted(os.sched_getaffinity(0))
     request = json.dumps([[allowed[core] for core in cores], limit, [str(word) for word in command]])
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run([sys.executable, "-S", "-c", _LAUNCHER, request], cwd=folder, env=environment, capture_output=True, text=True, errors="replace", check=True)
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _LAUNCHER, request],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        check=True,
+    )
     seconds, megabytes, status = json.loads(done.stdout)
     return Timed(seconds, megabytes, status == 0, done.stderr)

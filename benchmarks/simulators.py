@@ -63,27 +63,42 @@ class Minispice(Simulator):
 
     def write(self, setting: Setting, stop: float) -> None:
         options = " ".join(f"{key}={value}" for key, value in setting.items())
-        (self.folder / "ours.cir").write_text(f"{self.deck}\n.options {options}\n.save {' '.join(self.saved)}\n.tran {stop!r}\n")
+        (self.folder / "ours.cir").write_text(
+            f"{self.deck}\n.options {options}\n.save {' '.join(self.saved)}\n.tran {stop!r}\n"
+        )
 
     def run(self, setting: Setting, stop: float, limit: float = 900, jobs: int = 1) -> Outcome:
         self.write(setting, stop)
-        done = timed([*MINISPICE, "run", "ours.cir", "-o", "ours.raw", "--json", "--jobs", jobs], self.folder, range(jobs), limit + 60)
+        done = timed(
+            [*MINISPICE, "run", "ours.cir", "-o", "ours.raw", "--json", "--jobs", jobs],
+            self.folder,
+            range(jobs),
+            limit + 60,
+        )
         if not done.succeeded:
             return Outcome(done.seconds, done.megabytes, 0, 0, None)
         stats = json.loads(done.output[done.output.index('{"title"') :])["runs"][0]["analyses"][0]["stats"]
         result = minispice.read(self.folder / "ours.raw")[0]
-        return Outcome(done.seconds, done.megabytes, stats["steps"], stats["newton_iterations"], result, stats["seconds"])
+        return Outcome(
+            done.seconds, done.megabytes, stats["steps"], stats["newton_iterations"], result, stats["seconds"]
+        )
 
 
 class Vacask(Simulator):
     def __init__(self, deck: str, saved: Sequence[str], folder: Path) -> None:
         super().__init__(deck, saved, folder)
         circuit = minispice.parse(deck)
-        self.lines, self.start = vacask.circuit_lines(circuit, vacask.compile_transistor(folder)), vacask.start_of(circuit)
+        self.lines, self.start = (
+            vacask.circuit_lines(circuit, vacask.compile_transistor(folder)),
+            vacask.start_of(circuit),
+        )
         self.base = vacask.SMALL_SIGNALS if any("ekvk" in line for line in self.lines[:20]) else {}
 
     def families(self) -> list[Setting]:
-        methods = [{"tran_method": "trap"}, *({"tran_method": "bdf", "tran_maxord": order} for order in (5, 3, 2))]
+        methods = [
+            {"tran_method": "trap"},
+            *({"tran_method": "bdf", "tran_maxord": order} for order in (5, 3, 2)),
+        ]
         switches = [{"tran_predictor": predictor, "nr_residualcheck": 0} for predictor in (0, 1)]
         return [method | switch for method in methods for switch in switches]
 
@@ -91,11 +106,17 @@ class Vacask(Simulator):
         return f'analysis {name} tran stop={stop!r} step={stop * 1e-8!r} icmode="op" {self.start}'
 
     def run(self, setting: Setting, stop: float, limit: float = 900) -> Outcome:
-        commands = vacask.control([self.analysis("peer", stop)], self.base | setting, self.saved)
+        options = {key: value for key, value in setting.items() if key != "maxstep"}
+        analysis = self.analysis("peer", stop) + (
+            f" maxstep={setting['maxstep']!r}" if "maxstep" in setting else ""
+        )
+        commands = vacask.control([analysis], self.base | options, self.saved)
         (self.folder / "peer.sim").write_text("\n".join([*self.lines, *commands]))
         done = timed([vacask.PROGRAM, "-qp", "peer.sim"], self.folder, limit=limit)
         result = vacask.read(self.folder / "peer.raw", self.saved) if done.succeeded else None
-        steps, iterations = (int(_number(label, done.output)) for label in ("Accepted timepoints", "NR solver iterations"))
+        steps, iterations = (
+            int(_number(label, done.output)) for label in ("Accepted timepoints", "NR solver iterations")
+        )
         return Outcome(done.seconds, done.megabytes, steps, iterations, result)
 
 
@@ -104,12 +125,14 @@ class Ngspice(Simulator):
         return [{"method": method, "trtol": trtol} for method in ("trap", "gear") for trtol in (7, 1, 0.1)]
 
     def run(self, setting: Setting, stop: float, limit: float = 900) -> Outcome:
-        options = " ".join(f"{key}={value}" for key, value in setting.items())
-        tail = f".options acct {options}\n.save {' '.join(self.saved)}\n.tran {stop * 1e-8!r} {stop!r} 0 {stop / 50!r}\n.end\n"
+        options = " ".join(f"{key}={value}" for key, value in setting.items() if key != "maxstep")
+        tail = f".options acct {options}\n.save {' '.join(self.saved)}\n.tran {stop * 1e-8!r} {stop!r} 0 {setting.get('maxstep', stop / 50)!r}\n.end\n"
         (self.folder / "peer.cir").write_text(f"{self.deck}\n{tail}")
         done = timed(["ngspice", "-b", "-r", "peer.raw", "peer.cir"], self.folder, limit=limit)
         result = minispice.read(self.folder / "peer.raw")[0] if done.succeeded else None
-        steps, iterations = (int(_number(label, done.output)) for label in ("Accepted timepoints", "Total iterations"))
+        steps, iterations = (
+            int(_number(label, done.output)) for label in ("Accepted timepoints", "Total iterations")
+        )
         return Outcome(done.seconds, done.megabytes, steps, iterations, result)
 
 

@@ -12,7 +12,7 @@ import math
 from pathlib import Path
 
 import minispice
-from benchmarks.simulators import SIMULATORS, Outcome, Setting, Simulator
+from benchmarks.simulators import SIMULATORS, Minispice, Outcome, Setting, Simulator
 from benchmarks.workloads import ACCURACY, Workload
 
 _FILE = Path(__file__).with_name("settings.json")
@@ -29,8 +29,10 @@ def error_of(workload: Workload, outcome: Outcome, true: minispice.Result) -> fl
 
 
 def _cheapest(simulator: Simulator, workload: Workload, true: minispice.Result) -> Setting | None:
-    best, least = None, 20.0
-    for family in simulator.families():
+    best, least = None, 10.0
+    caps = () if isinstance(simulator, Minispice) else workload.caps
+    capped = [family | {"maxstep": cap} for family in simulator.families()[::2] for cap in caps]
+    for family in (*capped, *simulator.families()):
         too_slow = 0
         for setting, tighter in itertools.pairwise(simulator.ladder(family)):
             outcome = simulator.trial(setting, workload.trial, least)
@@ -38,7 +40,10 @@ def _cheapest(simulator: Simulator, workload: Workload, true: minispice.Result) 
             if too_slow == 2:
                 break
             passes = outcome.seconds < least and error_of(workload, outcome, true) <= ACCURACY
-            if passes and error_of(workload, simulator.trial(tighter, workload.trial, 4 * least), true) <= ACCURACY:
+            if (
+                passes
+                and error_of(workload, simulator.trial(tighter, workload.trial, 4 * least), true) <= ACCURACY
+            ):
                 best, least = setting, outcome.seconds
                 break
     return best

@@ -26,6 +26,7 @@ class Workload(NamedTuple):
     gap: float | None = None  # between bursts
     settle: float = 0.0
     trial_deck: Callable[[], str] | None = None
+    caps: tuple[float, ...] = ()  # on the step, which a peer may use where its error control alone does worse
 
     def periods(self, result: minispice.Result) -> np.ndarray:
         trains = [result.spikes(signal, self.level or 0, start=self.settle) for signal in self.saved]
@@ -39,7 +40,9 @@ class Workload(NamedTuple):
             errors = np.abs(self.periods(result) / self.periods(reference) - 1)
         else:
             grid = np.sort(np.random.default_rng(0).uniform(0, reference["time"][-1], 500_000))
-            pairs = [[np.interp(grid, r["time"], r[signal]) for r in (result, reference)] for signal in self.saved]
+            pairs = [
+                [np.interp(grid, r["time"], r[signal]) for r in (result, reference)] for signal in self.saved
+            ]
             errors = np.array([np.sqrt(np.mean((ours - true) ** 2)) / np.ptp(true) for ours, true in pairs])
         return float(np.nan_to_num(errors, nan=np.inf).max())
 
@@ -47,15 +50,29 @@ class Workload(NamedTuple):
 def shipped(name: str, **params: float) -> str:
     """A shipped deck's circuit, without what it asks to run."""
     lines = (NETLISTS / name).read_text().replace(".include lib/", f".include {NETLISTS}/lib/").splitlines()
-    kept = [line for line in lines if not line.startswith((".tran", ".meas", ".save", ".plot", ".end")) or line.startswith(".ends")]
+    kept = [
+        line
+        for line in lines
+        if not line.startswith((".tran", ".meas", ".save", ".plot", ".end")) or line.startswith(".ends")
+    ]
     return "\n".join([*kept, *(f".param {key}={value}" for key, value in params.items())])
 
 
 def network(neurons: int) -> str:
     """Patel neurons at different currents. Each gets weak synapses from two of the 20 nearest on a ring."""
     draw = random.Random(1)
-    lines = [f"A sparse network of {neurons} neurons", f".include {NETLISTS}/lib/patel.lib", "Vdd vdd 0 5", "Vknee knee 0 2.5"]
-    lines += ["Xg g vdd nbias i=20p w=1000u", ".subckt link pre post knee g vdd", "Xs post vdd pre knee g npair w=1000u wt=1000u cp=5f", ".ends"]
+    lines = [
+        f"A sparse network of {neurons} neurons",
+        f".include {NETLISTS}/lib/patel.lib",
+        "Vdd vdd 0 5",
+        "Vknee knee 0 2.5",
+    ]
+    lines += [
+        "Xg g vdd nbias i=20p w=1000u",
+        ".subckt link pre post knee g vdd",
+        "Xs post vdd pre knee g npair w=1000u wt=1000u cp=5f",
+        ".ends",
+    ]
     for k in range(neurons):
         lines += [f"I{k} in{k} 0 {draw.uniform(14, 22):.3f}n", f"X{k} vm{k} w{k} in{k} vdd patel"]
         lines.append(f".ic v(vm{k})={draw.choice((1.0, 4.0))} v(w{k})={draw.uniform(2.25, 2.75):.3f}")
@@ -75,17 +92,28 @@ def bridge() -> str:
 
 def ring(models: str = "", stages: int = 9, supply: float = 3.3, length: str = "1u") -> str:
     """Its capacitors are linear, since the peers' level-1 gate has Meyer's capacitances and ours has charges."""
-    models = models or ".model n nmos level=1 vto=0.7 kp=110u lambda=0.04\n.model p pmos level=1 vto=-0.7 kp=50u lambda=0.05"
+    models = (
+        models
+        or ".model n nmos level=1 vto=0.7 kp=110u lambda=0.04\n.model p pmos level=1 vto=-0.7 kp=50u lambda=0.05"
+    )
     lines = ["Ring oscillator", models, f"Vdd vdd 0 {supply}", f".ic v(s0)=0 v(s1)={supply}"]
     for k in range(stages):
         out = f"s{(k + 1) % stages}"
-        lines += [f"Mp{k} {out} s{k} vdd vdd p w=4u l={length}", f"Mn{k} {out} s{k} 0 0 n w=2u l={length}", f"C{k} {out} 0 20f"]
+        lines += [
+            f"Mp{k} {out} s{k} vdd vdd p w=4u l={length}",
+            f"Mn{k} {out} s{k} 0 0 n w=2u l={length}",
+            f"C{k} {out} 0 20f",
+        ]
     return "\n".join(lines)
 
 
 def liu_six() -> str:
     """One of the chip's four networks."""
-    return "\n".join(line for line in shipped("liu_chip.cir", realistic=1).splitlines() if not line.startswith(("Xb ", "Xc ", "Xd ", "Xo")))
+    return "\n".join(
+        line
+        for line in shipped("liu_chip.cir", realistic=1).splitlines()
+        if not line.startswith(("Xb ", "Xc ", "Xd ", "Xo"))
+    )
 
 
 def mesh(side: int) -> str:
@@ -108,12 +136,44 @@ _VACASK, _BOTH = ("vacask",), ("vacask", "ngspice")
 _MEMBRANES = tuple(f"v(vm{k})" for k in range(0, 40, 4))
 WORKLOADS = {
     "patel": Workload(lambda: shipped("patel_neuron.cir"), 150, 2, ("v(vm)",), _VACASK, 5, 2.5, settle=0.2),
-    "kohno": Workload(lambda: shipped("kohno_square_wave.cir"), 900, 8, ("v(vm)",), _VACASK, 5, 1.64, 0.05, 1.0),
-    "liu_chip": Workload(lambda: shipped("liu_chip.cir", realistic=1), 0.5, 0.5, ("v(vma5)", "v(vma6)"), _VACASK, 5, 2.2, 0.025, 0.1, liu_six),
-    "network": Workload(lambda: network(1000), 0.06, 0.06, _MEMBRANES, _VACASK, 5, 2.5, settle=0.01, trial_deck=lambda: network(40)),
-    "rc": Workload(pulse_train, 400, 2, ("v(out)",), _BOTH, 3),
+    "kohno": Workload(
+        lambda: shipped("kohno_square_wave.cir"), 900, 8, ("v(vm)",), _VACASK, 5, 1.64, 0.05, 1.0
+    ),
+    "liu_chip": Workload(
+        lambda: shipped("liu_chip.cir", realistic=1),
+        0.5,
+        0.5,
+        ("v(vma5)", "v(vma6)"),
+        _VACASK,
+        5,
+        2.2,
+        0.025,
+        0.1,
+        liu_six,
+    ),
+    "network": Workload(
+        lambda: network(1000),
+        0.06,
+        0.06,
+        _MEMBRANES,
+        _VACASK,
+        5,
+        2.5,
+        settle=0.01,
+        trial_deck=lambda: network(40),
+    ),
+    "rc": Workload(pulse_train, 400, 2, ("v(out)",), _BOTH, 3, caps=(1e-4, 5e-5)),
     "bridge": Workload(bridge, 400, 2, ("v(out)",), _BOTH, 3),
     "ring": Workload(ring, 1e-4, 4e-7, ("v(s0)",), _BOTH, 3, 1.65, settle=2e-8),
-    "mesh": Workload(lambda: mesh(100), 1e-4, 2e-5, ("v(n0_0)", "v(far)"), _BOTH, 1, trial_deck=lambda: mesh(30)),
+    "mesh": Workload(
+        lambda: mesh(100),
+        1e-4,
+        2e-5,
+        ("v(n0_0)", "v(far)"),
+        _BOTH,
+        1,
+        trial_deck=lambda: mesh(30),
+        caps=(2e-7, 1e-7, 5e-8),
+    ),
     "bsim4_ring": Workload(bsim_ring, 4e-6, 1e-7, ("v(s0)",), _VACASK, 1, 0.6, settle=2e-8),
 }

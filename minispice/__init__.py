@@ -18,18 +18,20 @@ from minispice._errors import (
 )
 
 if TYPE_CHECKING:
-    from minispice._api import Circuit, copy_examples, load, parse
+    from minispice._api import Circuit, copy_examples, fit, load, parse
     from minispice.results.comparison import Comparison, compare
     from minispice.results.files import read
     from minispice.results.report import Report, Run
     from minispice.results.result import Result
     from minispice.results.spikes import SpikeTrain
+    from minispice.studies.fitting import Fit
 
 __version__ = "0.1.0"
 __all__ = [
     "Circuit",
     "CircuitWarning",
     "Comparison",
+    "Fit",
     "InputError",
     "Interrupted",
     "MinispiceError",
@@ -41,6 +43,7 @@ __all__ = [
     "SpikeTrain",
     "compare",
     "copy_examples",
+    "fit",
     "load",
     "parse",
     "read",
@@ -48,9 +51,10 @@ __all__ = [
 
 # Imported on first use, so that `minispice --help` does not wait for NumPy.
 _HOMES = {
-    **dict.fromkeys(("Circuit", "copy_examples", "load", "parse"), "_api"),
+    **dict.fromkeys(("Circuit", "copy_examples", "fit", "load", "parse"), "_api"),
     **dict.fromkeys(("Comparison", "compare"), "results.comparison"),
     **dict.fromkeys(("Report", "Run"), "results.report"),
+    "Fit": "studies.fitting",
     "read": "results.files",
     "Result": "results.result",
     "SpikeTrain": "results.spikes",

@@ -8,7 +8,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from minispice._errors import InputError, collecting, warn
 from minispice.analyses import selection
@@ -26,6 +26,9 @@ from minispice.netlist.options import checked
 from minispice.results.report import Report
 from minispice.results.result import Result
 from minispice.studies import study as studies
+
+if TYPE_CHECKING:
+    from minispice.studies.fitting import Fit
 
 Value = float | str
 """A number, or text with a SPICE suffix such as "20n"."""
@@ -79,15 +82,21 @@ class Circuit:
         return self._flat.census()
 
     def _with(self, **changes: Any) -> Circuit:
-        return Circuit(dataclasses.replace(self._job, changes=dataclasses.replace(self._job.changes, **changes)))
+        return Circuit(
+            dataclasses.replace(self._job, changes=dataclasses.replace(self._job.changes, **changes))
+        )
 
     def with_params(self, /, **values: Value) -> Circuit:
         """Override top-level `.param` values. That replaces a `.step` of the same name."""
-        return self._with(parameters={**self._job.changes.parameters, **{k.lower(): _number(v) for k, v in values.items()}})
+        return self._with(
+            parameters={**self._job.changes.parameters, **{k.lower(): _number(v) for k, v in values.items()}}
+        )
 
     def with_options(self, /, **options: Value) -> Circuit:
         """Override `.options`, such as method, reltol, solver or temp."""
-        given = {k.lower(): v if k.lower() in ("method", "solver") else _number(v) for k, v in options.items()}
+        given = {
+            k.lower(): v if k.lower() in ("method", "solver") else _number(v) for k, v in options.items()
+        }
         return self._with(options={**self._job.changes.options, **checked(given)})
 
     def with_saved(self, *signals: str) -> Circuit:
@@ -134,10 +143,14 @@ class Circuit:
         if jobs is not None and jobs < 1:
             raise InputError("jobs must be 1 or more")
         job = dataclasses.replace(self._job, progress=progress, threads=jobs or 1)
-        return studies.run(job, self._script(job), jobs, scheduler, Path(study) if study else None, sample, waveforms)
+        return studies.run(
+            job, self._script(job), jobs, scheduler, Path(study) if study else None, sample, waveforms
+        )
 
     def _analyse(self, analysis: Analysis) -> Result:
-        job = dataclasses.replace(self._job, outputs=(*self._job.outputs, *selection.analysis_requests(analysis.settings, None)))
+        job = dataclasses.replace(
+            self._job, outputs=(*self._job.outputs, *selection.analysis_requests(analysis.settings, None))
+        )
         with collecting():
             simulation = Simulation(job, self._flat)
         return simulation.analyse(analysis)
@@ -162,30 +175,58 @@ class Circuit:
             raise InputError("a sweep needs at least one value")
         return self._analyse(analysis_cards.dc(axes) if axes else self._card("dc"))
 
-    def tran(self, stop: Value | None = None, *, step: Value | None = None, start: Value = 0.0, uic: bool | None = None) -> Result:
+    def tran(
+        self,
+        stop: Value | None = None,
+        *,
+        step: Value | None = None,
+        start: Value = 0.0,
+        uic: bool | None = None,
+    ) -> Result:
         """A transient up to `stop`, kept from `start`. `step` caps the time step, which is otherwise free.
 
         Without `stop`, the rest comes from the deck's `.tran`. So does `uic`, unless it is given.
         """
         cards = [a.settings for a in self._flat.commands.analyses if a.kind == "tran"]
-        settings = dict(self._card("tran").settings) if stop is None else {"stop": _number(stop), "uic": bool(cards and cards[0]["uic"])}
+        settings = (
+            dict(self._card("tran").settings)
+            if stop is None
+            else {"stop": _number(stop), "uic": bool(cards and cards[0]["uic"])}
+        )
         settings |= {} if step is None else {"step": _number(step), "max_step": 0.0}
         settings |= ({"start": _number(start)} if start else {}) | ({} if uic is None else {"uic": uic})
         return self._analyse(analysis_cards.transient(**settings))
 
     def ac(self, frequencies: Iterable[Value] | None = None) -> Result:
         """The small-signal response at these frequencies, or at those of the deck's `.ac`."""
-        return self._analyse(self._card("ac") if frequencies is None else Analysis("ac", {"frequencies": _frequencies(frequencies)}))
+        return self._analyse(
+            self._card("ac")
+            if frequencies is None
+            else Analysis("ac", {"frequencies": _frequencies(frequencies)})
+        )
 
     def noise(self, output: str | None = None, source: str = "", frequencies: Iterable[Value] = ()) -> Result:
         """Noise at an output such as "v(out)", also referred to a source. Without arguments, the deck's `.noise`."""
         if output is None:
             return self._analyse(self._card("noise"))
-        return self._analyse(Analysis("noise", {"output": _signal(output), "source": source.lower(), "frequencies": _frequencies(frequencies)}))
+        return self._analyse(
+            Analysis(
+                "noise",
+                {
+                    "output": _signal(output),
+                    "source": source.lower(),
+                    "frequencies": _frequencies(frequencies),
+                },
+            )
+        )
 
     def tf(self, output: str | None = None, source: str = "") -> Result:
         """DC gain from a source to an output, with "input_impedance" and "output_impedance"."""
-        return self._analyse(self._card("tf") if output is None else Analysis("tf", {"output": _signal(output), "source": source.lower()}))
+        return self._analyse(
+            self._card("tf")
+            if output is None
+            else Analysis("tf", {"output": _signal(output), "source": source.lower()})
+        )
 
     def stability(self) -> Result:
         """The eigenvalues at the operating point, as "real" and "imag", rightmost first. See `details["stable"]`."""
@@ -193,9 +234,22 @@ class Circuit:
 
     def orbit(self, signal: str | None = None, *, uic: bool = False) -> Result:
         """One period of the orbit that the initial state leads to. `details` has "period" and "multipliers"."""
-        return self._analyse(self._card("orbit") if signal is None else Analysis("orbit", {"signal": _signal(signal), "uic": uic}))
+        return self._analyse(
+            self._card("orbit")
+            if signal is None
+            else Analysis("orbit", {"signal": _signal(signal), "uic": uic})
+        )
 
-    def bif(self, parameter: str | None = None, start: Value = 0.0, stop: Value = 0.0, signal: str = "", *, cycles: bool = False, trajectory: Result | None = None) -> Result:
+    def bif(
+        self,
+        parameter: str | None = None,
+        start: Value = 0.0,
+        stop: Value = 0.0,
+        signal: str = "",
+        *,
+        cycles: bool = False,
+        trajectory: Result | None = None,
+    ) -> Result:
         """A bifurcation diagram against a parameter, or against a node such as "v(slow)", which is then held.
 
         `details["events"]` lists the bifurcations. Its plot shows `trajectory` on top. Without arguments, the deck's `.bif`.
@@ -203,11 +257,25 @@ class Circuit:
         if parameter is None:
             result = self._analyse(self._card("bif"))
         else:
-            result = self._analyse(analysis_cards.bifurcation(parse_expression(parameter, outputs=True), _number(start), _number(stop), _signal(signal), cycles))
+            result = self._analyse(
+                analysis_cards.bifurcation(
+                    parse_expression(parameter, outputs=True),
+                    _number(start),
+                    _number(stop),
+                    _signal(signal),
+                    cycles,
+                )
+            )
         result._overlay = trajectory
         return result
 
-    def nullclines(self, x: tuple[str, Value, Value] | None = None, y: tuple[str, Value, Value] | None = None, *, trajectory: Result | None = None) -> Result:
+    def nullclines(
+        self,
+        x: tuple[str, Value, Value] | None = None,
+        y: tuple[str, Value, Value] | None = None,
+        *,
+        trajectory: Result | None = None,
+    ) -> Result:
         """The phase plane of two nodes, each given as ("v(node)", low, high). Without them, the deck's `.nullclines`."""
         axes = [(_signal(name), _number(low), _number(high)) for name, low, high in filter(None, (x, y))]
         if len(axes) == 1:
@@ -224,7 +292,9 @@ def _frequencies(values: Iterable[Value]) -> tuple[float, ...]:
     return frequencies
 
 
-def load(path: str | os.PathLike[str], *, params: Mapping[str, Value] | None = None, allow_hdl: bool = False) -> Circuit:
+def load(
+    path: str | os.PathLike[str], *, params: Mapping[str, Value] | None = None, allow_hdl: bool = False
+) -> Circuit:
     """Read a deck, with `params` as in `Circuit.with_params`.
 
     `allow_hdl` lets it load Verilog-A and OSDI models, which are native code.
@@ -232,7 +302,13 @@ def load(path: str | os.PathLike[str], *, params: Mapping[str, Value] | None = N
     return _circuit(Deck.load(Path(path)), params, allow_hdl)
 
 
-def parse(text: str, *, folder: str | os.PathLike[str] = ".", params: Mapping[str, Value] | None = None, allow_hdl: bool = False) -> Circuit:
+def parse(
+    text: str,
+    *,
+    folder: str | os.PathLike[str] = ".",
+    params: Mapping[str, Value] | None = None,
+    allow_hdl: bool = False,
+) -> Circuit:
     """Read a deck from text, whose first line is the title. Included files are found from `folder`."""
     return _circuit(Deck(text, "<text>", Path(folder)), params, allow_hdl)
 
@@ -240,6 +316,41 @@ def parse(text: str, *, folder: str | os.PathLike[str] = ".", params: Mapping[st
 def _circuit(deck: Deck, params: Mapping[str, Value] | None, allow_hdl: bool) -> Circuit:
     values = {name.lower(): _number(value) for name, value in (params or {}).items()}
     return Circuit(Job(deck, Changes(values), allow_hdl=allow_hdl))
+
+
+def fit(
+    path: str | os.PathLike[str],
+    *,
+    device: str | None = None,
+    polarity: str | None = None,
+    floor: Value | None = None,
+    allow_hdl: bool = False,
+    **given: Value,
+) -> Fit:
+    """Fit an EKV card to a table of drain currents, or to a MOSFET of a deck (a .cir, .sp, .spice or .net file).
+
+    Args:
+        device: which MOSFET of a deck, if it has several.
+        polarity: "n" or "p"; by default the data tell.
+        floor: the instrument's noise floor in A; by default the data tell.
+        given: any of w, l, temp, vd, vs and vb for which a table has no column.
+    """
+    from minispice.studies import fitting, measurements, readings
+
+    if unknown := given.keys() - {"w", "l", "temp", "vd", "vs", "vb"}:
+        raise TypeError(f"fit() takes no argument '{unknown.pop()}'")
+    if polarity not in (None, "n", "p") or (floor is not None and _number(floor) < 0):
+        raise InputError("the polarity is n or p, and the floor cannot be negative")
+    if device is not None or Path(path).suffix.lower() in (".cir", ".sp", ".spice", ".net", ".ckt"):
+        if given or polarity:
+            raise InputError("a deck gives its transistor's type, size and temperature itself")
+        data = readings.from_deck(Job(Deck.load(Path(path)), Changes(), allow_hdl=allow_hdl), device)
+    else:
+        numbers = {name: _number(value) for name, value in given.items()}
+        data = readings.from_table(
+            measurements.read_measurements(Path(path)), numbers, {"n": 1, "p": -1}.get(polarity or "")
+        )
+    return fitting.fit_readings(data, None if floor is None else _number(floor))
 
 
 def copy_examples(folder: str | os.PathLike[str]) -> list[Path]:

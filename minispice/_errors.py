@@ -38,18 +38,18 @@ class InputError(MinispiceError, ValueError):
 
 
 class NetlistError(InputError):
-    """A fault in a deck. `faults` lists every fault that was found along with this one."""
+    """A fault in a deck, or in another text file. `faults` lists every fault that was found along with this one."""
 
-    def __init__(self, message: str, place: Place | None = None, hint: str = "") -> None:
-        super().__init__(message, place, hint)
-        self.message, self._place, self.hint = message, place, hint
+    def __init__(self, message: str, place: Place | None = None, hint: str = "", detail: str = "") -> None:
+        super().__init__(message, place, hint, detail)
+        self.message, self._place, self.hint, self._detail = message, place, hint, detail
         self.file = place.file if place else None
         self.line = place.line if place else None
         self.faults: Sequence[NetlistError] = (self,)
 
     def _at(self, place: Place | None) -> NetlistError:
         """This fault, given a place if it had none."""
-        return self if self._place else NetlistError(self.message, place, self.hint)
+        return self if self._place else NetlistError(self.message, place, self.hint, self._detail)
 
     def _describe(self) -> str:
         lines = [_located(self.message, self._place)]
@@ -57,7 +57,7 @@ class NetlistError(InputError):
             lines.append("    " + printable(self._place.text.strip(), 200))
         if self.hint:
             lines.append("  hint: " + printable(self.hint))
-        return "\n".join(lines)
+        return "\n".join(lines + [self._detail] * bool(self._detail))
 
     def __str__(self) -> str:
         return "\n".join(fault._describe() for fault in self.faults)

@@ -16,7 +16,9 @@ _KEYS = {"resistance": "r", "capacitance": "c", "inductance": "l", "acmag": "ac"
 
 def _target(text: str, number: Number) -> tuple[str, dict[str, Any]]:
     """From `name value`, `name = value`, `name key = value ...` or `@name[key] = value`."""
-    fields = Fields(re.sub(r"^@([^\s\[\]]+)\[(\w+)\]", r"\1 \2", text.strip()).replace("[", "( ").replace("]", " )"), True)
+    fields = Fields(
+        re.sub(r"^@([^\s\[\]]+)\[(\w+)\]", r"\1 \2", text.strip()).replace("[", "( ").replace("]", " )"), True
+    )
     name, values = fields.word("a name"), {}
     if fields.accept("=") or fields.at_number():
         values[""] = number(fields.expression())
@@ -39,7 +41,9 @@ def alter(text: str, circuit: Circuit, changes: Changes, number: Number) -> dict
     name, values = _target(text, number)
     if (element := circuit.find(name)) is None:
         raise NetlistError(f"there is no element '{name}'", hint=suggest(name, circuit.by_name))
-    earlier = {key: value for key, value in changes.elements.get(element.name, {}).items() if key not in values}
+    earlier = {
+        key: value for key, value in changes.elements.get(element.name, {}).items() if key not in values
+    }
     return {"elements": {**changes.elements, element.name: earlier | values}}
 
 
@@ -49,7 +53,10 @@ def altermod(text: str, circuit: Circuit, changes: Changes, number: Number) -> d
     if name not in models and (element := circuit.find(name)) and element.part.model:
         name = element.part.model.name
     if name not in models or "" in values or "shape" in values:
-        raise NetlistError("expected: altermod MODEL parameter = value, for a model in use", hint=suggest(name, models - {name}))
+        raise NetlistError(
+            "expected: altermod MODEL parameter = value, for a model in use",
+            hint=suggest(name, models - {name}),
+        )
     return {"models": {**changes.models, name: {**changes.models.get(name, {}), **values}}}
 
 

@@ -36,7 +36,9 @@ class _Diagram:
 
     def _stalled(self, what: str, u: float, reason: object) -> None:
         self.stalls.append({"branch": what, "parameter": self.family.value(u), "reason": str(reason)})
-        warn(f"the branch of {what} stops at {self.name} = {self.family.value(u):.7g}: {reason}; the part so far is kept")
+        warn(
+            f"the branch of {what} stops at {self.name} = {self.family.value(u):.7g}: {reason}; the part so far is kept"
+        )
 
     def _equilibrium(self, u: float) -> np.ndarray:
         with collecting():
@@ -44,7 +46,11 @@ class _Diagram:
             point = OperatingPoint(system)
             point.constraints.held.clear()  # an integrator too must come to rest
             point.find(f" at {self.name} = {self.family.value(u):g}")
-        return system.state[self.family.system.unknowns] if len(system.net) == len(self.family.system.net) else np.empty(0)
+        return (
+            system.state[self.family.system.unknowns]
+            if len(system.net) == len(self.family.system.net)
+            else np.empty(0)
+        )
 
     def follow_equilibria(self) -> None:
         failure: Exception | None = None
@@ -64,7 +70,9 @@ class _Diagram:
                     if len(branch.points) > 1 and branch.points[-1] is branch.points[0]:
                         break
         for point in self.hopf_points():
-            point.facts["criticality"] = hopf.criticality(self.family.at(point.u), point.y[:-1], 2 * np.pi * point.facts["frequency"])
+            point.facts["criticality"] = hopf.criticality(
+                self.family.at(point.u), point.y[:-1], 2 * np.pi * point.facts["frequency"]
+            )
         if failure and not self.branches:
             raise failure
 
@@ -87,7 +95,11 @@ class _Diagram:
         """A family that shrank to a point has reached a Hopf point, which then needs no family of its own."""
         if branch.ending == "hopf":
             last = branch.points[-1]
-            near = [p for p in waiting if abs(p.u - last.u) < 0.01 and abs(p.facts["frequency"] * last.period - 1) < 0.05]
+            near = [
+                p
+                for p in waiting
+                if abs(p.u - last.u) < 0.01 and abs(p.facts["frequency"] * last.period - 1) < 0.05
+            ]
             if near:
                 point = min(near, key=lambda p: np.abs(p.y[:-1] - last.mean).max())
                 waiting[:] = [other for other in waiting if other is not point]
@@ -107,7 +119,9 @@ class _Diagram:
             branch.points[:0] = [self._at_hopf(point, first) for first in branch.points[:1]]
             self._close(branch, waiting)
         for u in _SEEDS[::-1] if len(problem.states) > 1 else ():
-            if not self._stable_at(self.cycles, u) and not (self.cycles and self._stable_at(self.branches, u)):
+            if not self._stable_at(self.cycles, u) and not (
+                self.cycles and self._stable_at(self.branches, u)
+            ):
                 with contextlib.suppress(SimulationError, NetlistError, OutOfRange):
                     self._from_transient(problem, u, uic)
 
@@ -115,38 +129,86 @@ class _Diagram:
         solved = find_orbit(problem, u, uic, TOLERANCE)
         period = np.exp(solved.orbit.log_period)
         for a, b in (pair for branch in self.cycles for pair in itertools.pairwise(branch.points)):
-            if (a.u - u) * (b.u - u) <= 0 and 0.99 * min(a.period, b.period) < period < 1.01 * max(a.period, b.period):
+            if (a.u - u) * (b.u - u) <= 0 and 0.99 * min(a.period, b.period) < period < 1.01 * max(
+                a.period, b.period
+            ):
                 return
         for sign in {0.0: (1,), 1.0: (-1,)}.get(u, (1, -1)):
-            branch = self._follow(problem, solved.orbit, problem.unit(solved.tangent.plus(sign - 1, solved.tangent)), solved)
+            branch = self._follow(
+                problem, solved.orbit, problem.unit(solved.tangent.plus(sign - 1, solved.tangent)), solved
+            )
             if branch.ending == "loop":
                 break
 
     def result(self, signal: Probe, unit: str) -> Result:
         family, name = self.family, probe_name(signal)
         net = family.system.net
-        nodes = [net.nodes[node[2:-1]] for node in family.simulation.selection.names if node[:2] == "v(" and node not in (name, self.name) and node[2:-1] in net.nodes]
+        nodes = [
+            net.nodes[node[2:-1]]
+            for node in family.simulation.selection.names
+            if node[:2] == "v(" and node not in (name, self.name) and node[2:-1] in net.nodes
+        ]
         rows, events = [], []
         for number, branch in enumerate([b for b in (*self.branches, *self.cycles) if b.points]):
             for point in branch.points:
-                state = family.states((point.mean if isinstance(point, Cycle) else point.y[:-1])[None], point.u)[0]
+                state = family.states(
+                    (point.mean if isinstance(point, Cycle) else point.y[:-1])[None], point.u
+                )[0]
                 level = float(state[family.ends[0]] - state[family.ends[1]])
-                extent = [point.low, point.high, 1 / point.period] if isinstance(point, Cycle) else [level, level, np.nan]
-                rows.append([family.value(point.u), level, *extent, number, point.stable, EVENTS.index(point.event), *state[nodes]])
+                extent = (
+                    [point.low, point.high, 1 / point.period]
+                    if isinstance(point, Cycle)
+                    else [level, level, np.nan]
+                )
+                rows.append(
+                    [
+                        family.value(point.u),
+                        level,
+                        *extent,
+                        number,
+                        point.stable,
+                        EVENTS.index(point.event),
+                        *state[nodes],
+                    ]
+                )
                 if point.event:
-                    where = {"min": point.low, "max": point.high} if isinstance(point, Cycle) else {"value": level}
-                    events.append({"kind": point.event, "parameter": family.value(point.u), **point.facts, **where, "branch": number})
+                    where = (
+                        {"min": point.low, "max": point.high}
+                        if isinstance(point, Cycle)
+                        else {"value": level}
+                    )
+                    events.append(
+                        {
+                            "kind": point.event,
+                            "parameter": family.value(point.u),
+                            **point.facts,
+                            **where,
+                            "branch": number,
+                        }
+                    )
         fixed = [name, f"min({name})", f"max({name})", "frequency", "branch", "stable", "event"]
-        names = [self.name if self.name not in fixed else "parameter", *fixed, *(net.names[node] for node in nodes)]
+        names = [
+            self.name if self.name not in fixed else "parameter",
+            *fixed,
+            *(net.names[node] for node in nodes),
+        ]
         own = "V" if signal.kind == "v" else "A"
         table = Table.of(np.array(rows, float).reshape(-1, len(names)))
-        result = Result("bif", Vectors(names, [unit, own, own, own, "Hz", "", "", "", *["V"] * len(nodes)], table))
+        result = Result(
+            "bif", Vectors(names, [unit, own, own, own, "Hz", "", "", "", *["V"] * len(nodes)], table)
+        )
         result._vectors.aliases |= {"parameter": 0, "min": 2, "max": 3}
-        result.details = {"parameter": self.name, "events": sorted(events, key=lambda event: event["parameter"]), "stalls": self.stalls}
+        result.details = {
+            "parameter": self.name,
+            "events": sorted(events, key=lambda event: event["parameter"]),
+            "stalls": self.stalls,
+        }
         return result
 
 
-def run(simulation: Simulation, parameter: str | Probe, start: float, stop: float, signal: Probe, cycles: bool) -> Result:
+def run(
+    simulation: Simulation, parameter: str | Probe, start: float, stop: float, signal: Probe, cycles: bool
+) -> Result:
     family = Family(simulation, signal, parameter, start, stop)
     diagram = _Diagram(family, parameter if isinstance(parameter, str) else probe_name(parameter))
     unit = family.unit()

@@ -25,12 +25,18 @@ _AXES = {"v": ("v(v-sweep)", "V"), "i": ("i(i-sweep)", "A"), "r": ("res-sweep", 
 class _Sweeper:
     def __init__(self, simulation: Simulation, targets: list[tuple[str, str]]) -> None:
         self.simulation, self.targets = simulation, targets
-        self.letters = [simulation.net.element(name).part.kind if kind == "element" else "" for kind, name in targets]
+        self.letters = [
+            simulation.net.element(name).part.kind if kind == "element" else "" for kind, name in targets
+        ]
         self.selection = simulation.selection
         self._others: list[float] = []
         self.system = simulation.system if set(self.letters) <= {"v", "i"} else System(simulation.net)
         self.system.drive.steady()
-        self._sources = {name: simulation.net.source(name) for (_, name), letter in zip(targets, self.letters, strict=True) if letter in ("v", "i")}
+        self._sources = {
+            name: simulation.net.source(name)
+            for (_, name), letter in zip(targets, self.letters, strict=True)
+            if letter in ("v", "i")
+        }
         self._point: OperatingPoint | None = None
 
     def _rebuild(self, values: Sequence[float]) -> None:
@@ -51,7 +57,9 @@ class _Sweeper:
         return self.system.drive.steady()
 
     def solve(self, values: Sequence[float], cold: bool) -> np.ndarray:
-        others = [value for (_, name), value in zip(self.targets, values, strict=True) if name not in self._sources]
+        others = [
+            value for (_, name), value in zip(self.targets, values, strict=True) if name not in self._sources
+        ]
         if others != self._others:
             self._others = others
             self._rebuild(values)
@@ -59,7 +67,9 @@ class _Sweeper:
             if name in self._sources:
                 self.system.drive.set(value, self._sources[name])
         self._point = self._point or OperatingPoint(self.system)
-        where = " at " + ", ".join(f"{name} = {value:g}" for (_, name), value in zip(self.targets, values, strict=True))
+        where = " at " + ", ".join(
+            f"{name} = {value:g}" for (_, name), value in zip(self.targets, values, strict=True)
+        )
         try:
             (self._point.find if cold else self._point.follow)(where)
         except NetlistError as fault:
@@ -81,6 +91,8 @@ def run(simulation: Simulation, axes: Sequence[Sweep]) -> Result:
         for count, backwards in enumerate(itertools.product(*(values for _, values in reversed(axes)))):
             simulation.report("dc", count / total)
             values = backwards[::-1]
-            table.append(np.concatenate([values, sweeper.solve(values, cold=count % len(axes[0][1]) == 0)])[None])
+            table.append(
+                np.concatenate([values, sweeper.solve(values, cold=count % len(axes[0][1]) == 0)])[None]
+            )
     result.stats["newton_iterations"] = sweeper.system.equations.iterations
     return result

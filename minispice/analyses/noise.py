@@ -5,10 +5,12 @@ One solve with the transposed matrix gives all those gains at a frequency.
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
+from minispice._errors import collecting
 from minispice.analyses.simulation import Simulation
 from minispice.engine.small_signal import SmallSignal
 from minispice.netlist.circuit import spice_name
@@ -28,6 +30,8 @@ def _integral(frequency: np.ndarray, density: np.ndarray) -> np.ndarray:
 
 
 def run(simulation: Simulation, output: Probe, source: str, frequencies: Sequence[float]) -> Result:
+    with collecting():
+        simulation = Simulation(dataclasses.replace(simulation.job, noisy=True), simulation.circuit)
     system, net = simulation.bias().system, simulation.net
     linear, grid = SmallSignal(system), np.array(frequencies)
     reading, drive = system.incidence(*net.ends(output)), linear.drive(net.source(source))
@@ -40,11 +44,22 @@ def run(simulation: Simulation, output: Probe, source: str, frequencies: Sequenc
         adjoint = linear.at(frequency).solve_transposed(reading)
         gains[k], adjoint = abs(adjoint @ drive) ** 2, linear.by_unknown(adjoint)
         for group, owner in zip(sources, owners, strict=True):
-            np.add.at(shares[k], owner, np.abs(adjoint[group.plus] - adjoint[group.minus]) ** 2 * group.density(frequency))
+            np.add.at(
+                shares[k],
+                owner,
+                np.abs(adjoint[group.plus] - adjoint[group.minus]) ** 2 * group.density(frequency),
+            )
     with np.errstate(divide="ignore", invalid="ignore"):
         densities = np.column_stack([shares.sum(axis=1), shares.sum(axis=1) / gains, shares])
-    unit, input_unit = ("V" if letter == "v" else "A" for letter in (output.kind, net.element(source).part.kind))
-    columns = ["frequency", "onoise_spectrum", "inoise_spectrum", *(f"onoise_{spice_name(name)}" for name in names)]
+    unit, input_unit = (
+        "V" if letter == "v" else "A" for letter in (output.kind, net.element(source).part.kind)
+    )
+    columns = [
+        "frequency",
+        "onoise_spectrum",
+        "inoise_spectrum",
+        *(f"onoise_{spice_name(name)}" for name in names),
+    ]
     units = ["Hz", *(f"{u}/sqrt(Hz)" for u in (unit, input_unit, *[unit] * len(names)))]
     result = Result("noise", Vectors(columns, units, Table.of(np.column_stack([grid, np.sqrt(densities)]))))
     output_total, input_total, *parts = _integral(grid, densities).tolist()
@@ -55,5 +70,9 @@ def run(simulation: Simulation, output: Probe, source: str, frequencies: Sequenc
     ranked = sorted(zip(names, weights, strict=True), key=lambda pair: -pair[1])
     whole = sum(weights) or 1.0
     result.details = {**totals, "shares": {name: weight / whole for name, weight in ranked}}
-    result._featured = ["onoise_spectrum", *(f"onoise_{spice_name(name)}" for name, weight in ranked[:4] if weight and len(names) > 1)]
+    result._featured = [
+        "onoise_spectrum",
+        *(f"onoise_{spice_name(name)}" for name, weight in ranked[:4] if weight and len(names) > 1),
+    ]
+    result.stats["newton_iterations"] = system.equations.iterations
     return result

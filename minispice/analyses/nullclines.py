@@ -30,7 +30,10 @@ class _Clamp:
         self.system.drive.steady()
         point = OperatingPoint(self.system, dict(zip(nodes, start, strict=True)))
         for node, (_, names) in point.constraints.overruled.items():
-            raise NetlistError(f"{simulation.net.names[node]} cannot be clamped: it is set by {listing(names)}", hint="choose nodes with capacitors")
+            raise NetlistError(
+                f"{simulation.net.names[node]} cannot be clamped: it is set by {listing(names)}",
+                hint="choose nodes with capacitors",
+            )
         point.find(" under the voltage clamp")
         self.held = dict(point.constraints.held)
         self._places = self.system.place[nodes]
@@ -48,7 +51,9 @@ class _Clamp:
 
     def refine(self, point: np.ndarray, which: int, grids: list[np.ndarray]) -> np.ndarray:
         """A contour's point lies on an edge of the grid. Move it along that edge to the true zero."""
-        offsets = [np.abs(grid - value).min() / (grid[1] - grid[0]) for grid, value in zip(grids, point, strict=True)]
+        offsets = [
+            np.abs(grid - value).min() / (grid[1] - grid[0]) for grid, value in zip(grids, point, strict=True)
+        ]
         free = int(np.argmax(offsets))
         cell = int(np.clip(np.searchsorted(grids[free], point[free]), 1, _GRID - 1))
         low, high, point = grids[free][cell - 1], grids[free][cell], point.copy()
@@ -71,7 +76,10 @@ def _equilibria(clamp: _Clamp, lines: list[np.ndarray], grids: list[np.ndarray])
         for k in np.flatnonzero((other[:-1] * other[1:] <= 0) & (other[:-1] != other[1:])):
             clamp.currents(guess := line[k] + other[k] / (other[k] - other[k + 1]) * (line[k + 1] - line[k]))
             system.hold(free)
-            if homotopy.newton(system) and (np.abs((levels := system.state[clamp.nodes]) - guess) < 3 * cells).all():
+            if (
+                homotopy.newton(system)
+                and (np.abs((levels := system.state[clamp.nodes]) - guess) < 3 * cells).all()
+            ):
                 facts = stability.verdict(stability.modes(system))
                 found.setdefault(tuple(np.round(levels / cells, 2)), {"voltages": levels.tolist(), **facts})
     return [found[key] for key in sorted(found)]
@@ -79,7 +87,9 @@ def _equilibria(clamp: _Clamp, lines: list[np.ndarray], grids: list[np.ndarray])
 
 def run(simulation: Simulation, axes: Sequence[tuple[Probe, float, float]]) -> Result:
     grids = [np.linspace(low, high, _GRID) for _, low, high in axes]
-    clamp = _Clamp(simulation, [simulation.net.node(probe.names[0]) for probe, _, _ in axes], [grid[0] for grid in grids])
+    clamp = _Clamp(
+        simulation, [simulation.net.node(probe.names[0]) for probe, _, _ in axes], [grid[0] for grid in grids]
+    )
     currents = np.empty((2, _GRID, _GRID))
     for row, b in enumerate(grids[1]):
         simulation.report("nullclines", row / _GRID)
@@ -91,13 +101,22 @@ def run(simulation: Simulation, axes: Sequence[tuple[Probe, float, float]]) -> R
         warn(f"the clamped circuit has no DC solution at {failed} of {_GRID**2} points, which are left blank")
     lines = []
     for which in range(2):
-        contours = contour_generator(*grids, np.ma.masked_invalid(currents[which]), corner_mask=False).lines(0.0)
-        lines.append([np.array([clamp.refine(point, which, grids) for point in np.asarray(line)]) for line in contours])
+        contours = contour_generator(*grids, np.ma.masked_invalid(currents[which]), corner_mask=False).lines(
+            0.0
+        )
+        lines.append(
+            [np.array([clamp.refine(point, which, grids) for point in np.asarray(line)]) for line in contours]
+        )
     equilibria = _equilibria(clamp, lines[0], grids)
     pieces = [(which, line) for which in range(2) for line in lines[which]]
-    pieces += [(STABLE_POINT if point["stable"] else UNSTABLE_POINT, np.array([point["voltages"]])) for point in equilibria]
+    pieces += [
+        (STABLE_POINT if point["stable"] else UNSTABLE_POINT, np.array([point["voltages"]]))
+        for point in equilibria
+    ]
     rows = [[*point, curve, branch] for branch, (curve, line) in enumerate(pieces) for point in line]
     names = [*(probe_name(probe) for probe, _, _ in axes), "curve", "branch"]
-    result = Result("nullclines", Vectors(names, ["V", "V", "", ""], Table.of(np.array(rows, float).reshape(-1, 4))))
+    result = Result(
+        "nullclines", Vectors(names, ["V", "V", "", ""], Table.of(np.array(rows, float).reshape(-1, 4)))
+    )
     result.details = {"equilibria": equilibria}
     return result

@@ -18,9 +18,17 @@ def run(simulation: Simulation) -> Result:
     for batch in simulation.net.batches:
         if quantities := batch.quantities(state):
             rows = zip(*(values.tolist() for values, _ in quantities.values()), strict=True)
-            devices.update((e.name, dict(zip(quantities, row, strict=True))) for e, row in zip(batch.elements, rows, strict=True))
+            devices.update(
+                (e.name, dict(zip(quantities, row, strict=True)))
+                for e, row in zip(batch.elements, rows, strict=True)
+            )
     order = (element.name for element in simulation.circuit.elements if element.name in devices)
     result.details = {"method": point.method, "devices": {name: devices[name] for name in order}}
-    if simulation.net.batches and point.system.size <= _MOST_FOR_STABILITY and point.system.stores_charge.any() and not point.constraints.held:
+    if (
+        simulation.net.batches
+        and point.system.size <= _MOST_FOR_STABILITY
+        and point.system.stores_charge.any()
+        and not point.constraints.held
+    ):
         result.details |= stability.verdict(stability.modes(point.system))
     return result

@@ -19,17 +19,28 @@ _TOLERANCE = 1e-5
 
 def run(simulation: Simulation, signal: Probe, uic: bool) -> Result:
     chosen, net = simulation.selection, simulation.net
-    driven = next((s.element for s in net.sources if s.element.part.waveform and s.element.part.waveform.repeats), None)
+    driven = next(
+        (s.element for s in net.sources if s.element.part.waveform and s.element.part.waveform.repeats), None
+    )
     if driven or any((batch.terminals == Network.TIME).any() for batch in net.batches):
-        raise NetlistError(f".orbit is for free-running circuits, and {driven.name if driven else 'a B source'} drives this one in time", hint="use .tran")
+        raise NetlistError(
+            f".orbit is for free-running circuits, and {driven.name if driven else 'a B source'} drives this one in time",
+            hint="use .tran",
+        )
     family = Family(simulation, signal, wanted=chosen.unknowns)
     family.system.drive.final()
     problem = Collocation(family, max(2.0, 0.4 * np.abs(family.system.state).max()))
     solved = find_orbit(problem, 0.0, uic, _TOLERANCE)
-    period, multipliers, shape = float(np.exp(solved.orbit.log_period)), problem.multipliers(solved), solved.orbit.curve
+    period, multipliers, shape = (
+        float(np.exp(solved.orbit.log_period)),
+        problem.multipliers(solved),
+        solved.orbit.curve,
+    )
     times = shape.fine_times(8)
     result = simulation.result("orbit", {"time": "s"})
-    result._vectors.table.append(np.column_stack([times * period, chosen.rows(family.states(shape(times), 0.0)[:, chosen.unknowns])]))
+    result._vectors.table.append(
+        np.column_stack([times * period, chosen.rows(family.states(shape(times), 0.0)[:, chosen.unknowns])])
+    )
     result._featured = [probe_name(signal)]
     result.details = {
         "period": period,

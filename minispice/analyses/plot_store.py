@@ -24,7 +24,10 @@ def _in_degrees(tree: Tree) -> Tree:
 
 
 def _scalars(kind: str, values: Mapping[str, float]) -> Result:
-    return Result(kind, Vectors(list(values), [""] * len(values), Table.of(np.array([list(values.values())])), swept=False))
+    return Result(
+        kind,
+        Vectors(list(values), [""] * len(values), Table.of(np.array([list(values.values())])), swept=False),
+    )
 
 
 class PlotStore:
@@ -39,7 +42,9 @@ class PlotStore:
 
     def add(self, result: Result) -> None:
         """A noise analysis makes two plots, and leaves the one of its totals current."""
-        totals = {name: result.details[name] for name in ("onoise_total", "inoise_total") if name in result.details}
+        totals = {
+            name: result.details[name] for name in ("onoise_total", "inoise_total") if name in result.details
+        }
         for plot in [result, *[_scalars("noise", totals)] * bool(totals)] if totals else [result]:
             self.name = f"{result.kind}{sum(p.kind == result.kind for p in self._plots.values()) + 1}"
             self._plots[self.name] = plot
@@ -52,7 +57,9 @@ class PlotStore:
             name = names[min(max(names.index(self.name) + (1 if name == "next" else -1), 0), len(names) - 1)]
         name = next((n for n in reversed(names) if name in (n, n.rstrip("0123456789"))), name or self.name)
         if name not in self._plots:
-            raise NetlistError(f"there is no plot '{name}'", hint=suggest(name, names, "there are " + ", ".join(names)))
+            raise NetlistError(
+                f"there is no plot '{name}'", hint=suggest(name, names, "there are " + ", ".join(names))
+            )
         self.name = name
         return None
 
@@ -83,7 +90,11 @@ class PlotStore:
     def shadowing(self, tree: Tree) -> set[str]:
         """The names in a tree that are vectors, and so hide parameters."""
         known, current = self.known([]), self.current
-        return {n for n in walk(tree) if isinstance(n, str) and (n in known or n in current._vectors.extra or n in current)}
+        return {
+            n
+            for n in walk(tree)
+            if isinstance(n, str) and (n in known or n in current._vectors.extra or n in current)
+        }
 
     def adjusted(self, tree: Tree) -> Tree:
         return _in_degrees(tree) if self.degrees else tree
@@ -102,7 +113,9 @@ class PlotStore:
         source, vectors = self.current, self.current._vectors
         columns = ({vectors.names[0]: source[vectors.names[0]]} if vectors.swept else {}) | dict(columns)
         if not columns or any(np.size(values) not in (1, source.points) for values in columns.values()):
-            raise NetlistError("the vectors to write are not those of the current plot", hint="choose it with setplot")
+            raise NetlistError(
+                "the vectors to write are not those of the current plot", hint="choose it with setplot"
+            )
         rows = np.column_stack([np.broadcast_to(values, source.points) for values in columns.values()])
         units = [vectors.unit(name) for name in columns]
         return Result(source.kind, Vectors(list(columns), units, Table.of(rows), vectors.swept), source.title)
@@ -111,9 +124,16 @@ class PlotStore:
         """The transient again, at even steps."""
         source = self.of_kind("tran")
         vectors, table = source._vectors, source._vectors.table.whole()
-        grid = np.array(sweeps.linear(table[0, 0], table[-1, 0], source._print_step or (table[-1, 0] - table[0, 0]) / 1000))
+        grid = np.array(
+            sweeps.linear(
+                table[0, 0], table[-1, 0], source._print_step or (table[-1, 0] - table[0, 0]) / 1000
+            )
+        )
         rows = np.column_stack([np.interp(grid, table[:, 0], column) for column in table.T])
         even = Result("tran", Vectors(vectors.names, vectors.units, Table.of(rows)), source.title)
         even._vectors.aliases = vectors.aliases
-        even._vectors.extra = {n: np.interp(grid, table[:, 0], v) if np.size(v) == len(table) else v for n, v in vectors.extra.items()}
+        even._vectors.extra = {
+            n: np.interp(grid, table[:, 0], v) if np.size(v) == len(table) else v
+            for n, v in vectors.extra.items()
+        }
         self.add(even)

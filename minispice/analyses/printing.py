@@ -29,11 +29,19 @@ def table_lines(result: Result | None, columns: Mapping[str, np.ndarray], whole:
     if result is not None and result.points == length:
         vectors = {(axis := next(iter(result))): result[axis]} | vectors
     widths = [max(len(name), 28 if np.iscomplexobj(values) else 14) for name, values in vectors.items()]
-    yield "  ".join(["Index  ", *(name.ljust(width) for name, width in zip(vectors, widths, strict=True))]).rstrip()
-    rows = range(length) if whole or length <= 5 * _SHOWN else np.linspace(0, length - 1, _SHOWN).astype(int).tolist()
+    yield "  ".join(
+        ["Index  ", *(name.ljust(width) for name, width in zip(vectors, widths, strict=True))]
+    ).rstrip()
+    rows = (
+        range(length)
+        if whole or length <= 5 * _SHOWN
+        else np.linspace(0, length - 1, _SHOWN).astype(int).tolist()
+    )
     for row in rows:
         cells = (number_text(values[row]) if row < len(values) else "" for values in vectors.values())
-        yield "  ".join([f"{row:<7}", *(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))]).rstrip()
+        yield "  ".join(
+            [f"{row:<7}", *(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))]
+        ).rstrip()
     if len(rows) < length:
         yield f"({len(rows)} of {length} rows; -o FILE.csv writes them all)"
 
@@ -69,4 +77,10 @@ def write_columns(file: BinaryIO, result: Result, one_scale: bool, heading: bool
         parts = [table[:, k].real, table[:, k].imag] if table[:, k].imag.any() else [table[:, k].real]
         names += [name] * len(parts)
         columns += parts
-    np.savetxt(file, np.column_stack(columns or [table[:, 0].real]), "% .8e", header=" ".join(names) if heading else "", comments=" ")
+    np.savetxt(
+        file,
+        np.column_stack(columns or [table[:, 0].real]),
+        "% .8e",
+        header=" ".join(names) if heading else "",
+        comments=" ",
+    )

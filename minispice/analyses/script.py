@@ -69,7 +69,9 @@ class Script:
                     allowed_path(name, job.deck)
             except NetlistError as fault:
                 raise fault._at(command.place) from None
-        self.outcome = Run(self.simulation.circuit.parameters, job.changes.sample.number if job.changes.sample else None)
+        self.outcome = Run(
+            self.simulation.circuit.parameters, job.changes.sample.number if job.changes.sample else None
+        )
         self._plots, self._files = PlotStore(), DeckFiles(job.deck)
         self._variables: dict[str, str] = {}
 
@@ -78,12 +80,17 @@ class Script:
 
     @property
     def has_work(self) -> bool:
-        return bool(self.simulation.circuit.commands.analyses) or any(c.word in ANALYSES for c in self.commands)
+        return bool(self.simulation.circuit.commands.analyses) or any(
+            c.word in ANALYSES for c in self.commands
+        )
 
     def run(self) -> Run:
         """If it stops, `outcome` still holds what there is."""
         commands = self.simulation.circuit.commands
-        self.outcome._measured = {m.name: Measured(None, reason=f"no {m.analysis or 'such'} analysis finished") for m in commands.measures}
+        self.outcome._measured = {
+            m.name: Measured(None, reason=f"no {m.analysis or 'such'} analysis finished")
+            for m in commands.measures
+        }
         with self._files:
             if not any(command.word == "run" for command in self.commands):
                 self._run(None)
@@ -91,10 +98,14 @@ class Script:
                 if command.word == "quit":
                     break
                 try:
-                    command = command._replace(text=self._expanded(command.text), file=self._expanded(command.file))
+                    command = command._replace(
+                        text=self._expanded(command.text), file=self._expanded(command.file)
+                    )
                     getattr(self, "_analysis" if command.word in ANALYSES else f"_{command.word}")(command)
                 except InputError as error:
-                    raise (error if isinstance(error, NetlistError) else NetlistError(str(error)))._at(command.place) from None
+                    raise (error if isinstance(error, NetlistError) else NetlistError(str(error)))._at(
+                        command.place
+                    ) from None
         return self.outcome
 
     def _analyse(self, analysis: Analysis) -> None:
@@ -143,24 +154,38 @@ class Script:
         def replace(found: re.Match[str]) -> str:
             name = (found[2] or found[3]).lower()
             if found[1]:
-                return " ".join(f"{v:.6G}" for v in np.ravel(self._value(parse_expression(name, outputs=True))).real)
-            variables = {"curplot": self._plots.name, "inputdir": str(self.job.deck.folders[self.job.deck.name])} | self._variables
+                return " ".join(
+                    f"{v:.6G}" for v in np.ravel(self._value(parse_expression(name, outputs=True))).real
+                )
+            variables = {
+                "curplot": self._plots.name,
+                "inputdir": str(self.job.deck.folders[self.job.deck.name]),
+            } | self._variables
             if name not in variables:
-                raise NetlistError(f"the variable ${name} is not set", hint=suggest(name, variables, "a vector's value is $&name"))
+                raise NetlistError(
+                    f"the variable ${name} is not set",
+                    hint=suggest(name, variables, "a vector's value is $&name"),
+                )
             return variables[name]
 
         return re.sub(r"\$(&?)(?:\{(\w+)\}|((?<=&)[vi]\([^()]*\)|\w+))", replace, text)
 
     def _emit(self, command: Command, lines: Iterable[str]) -> None:
         if command.file:
-            self._files.open(command.file, command.appends).writelines(f"{line}\n".encode(errors="replace") for line in lines)
+            self._files.open(command.file, command.appends).writelines(
+                f"{line}\n".encode(errors="replace") for line in lines
+            )
         else:
             self.outcome.printed += lines
 
     def _columns(self, text: str) -> dict[str, Any]:
         columns = {}
         for name, tree in output_items(Fields(text.lower().strip() or "all", outputs=True)):
-            columns |= self._plots.everything(name) if name in ("all", "allv", "alli", "ally") else {name: self._value(tree)}
+            columns |= (
+                self._plots.everything(name)
+                if name in ("all", "allv", "alli", "ally")
+                else {name: self._value(tree)}
+            )
         return columns
 
     def _run(self, command: Command | None) -> None:
@@ -168,16 +193,25 @@ class Script:
             self._analyse(analysis)
 
     def _analysis(self, command: Command) -> None:
-        self._analyse(parse_analysis(command.word, Fields(command.text.lower(), True), self._number, command.place))
+        self._analyse(
+            parse_analysis(command.word, Fields(command.text.lower(), True), self._number, command.place)
+        )
 
     def _meas(self, command: Command) -> None:
         measure = parse_measure(Fields(command.text.lower(), True), self._bound, command.place)
         result = self._plots.of_kind(measure.analysis)
         known = {name: Measured(value) for name, value in self._plots.known(list(measure.trees())).items()}
-        measured = result._measured[measure.name] = self.outcome._measured[measure.name] = measure_one(measure, result._vectors, known)
+        measured = result._measured[measure.name] = self.outcome._measured[measure.name] = measure_one(
+            measure, result._vectors, known
+        )
         self._plots.let(measure.name, np.nan if measured.value is None else measured.value)
         if command.file:
-            self._emit(command, [f"{measure.name} = {'failed' if measured.value is None else printing.number_text(measured.value)}"])
+            self._emit(
+                command,
+                [
+                    f"{measure.name} = {'failed' if measured.value is None else printing.number_text(measured.value)}"
+                ],
+            )
 
     def _print(self, command: Command) -> None:
         try:
@@ -186,7 +220,9 @@ class Script:
             if command.file:
                 raise
             return warn(f"this print is skipped: {getattr(error, 'message', error)}", command.place)
-        return self._emit(command, printing.table_lines(self._plots.current, columns, whole=bool(command.file)))
+        return self._emit(
+            command, printing.table_lines(self._plots.current, columns, whole=bool(command.file))
+        )
 
     def _echo(self, command: Command) -> None:
         self._emit(command, [command.text.removeprefix("-n ").replace('"', "")])
@@ -212,7 +248,10 @@ class Script:
             elif name.lower() == "units":
                 self._plots.degrees = value.lower().startswith("d")
             elif name.lower() == "sqrnoise":
-                raise NetlistError("minispice gives noise per root hertz only", hint="remove this, and square the spectrum with let")
+                raise NetlistError(
+                    "minispice gives noise per root hertz only",
+                    hint="remove this, and square the spectrum with let",
+                )
             self._variables[name.lower()] = value.strip('"')
 
     def _unset(self, command: Command) -> None:
@@ -224,15 +263,27 @@ class Script:
         self._plots.select(command.text.lower().strip())
 
     def _option(self, command: Command) -> None:
-        self._change(options={**self.job.changes.options, **parse_options(Fields(command.text.lower()), self._number, command.place)})
+        self._change(
+            options={
+                **self.job.changes.options,
+                **parse_options(Fields(command.text.lower()), self._number, command.place),
+            }
+        )
 
     def _save(self, command: Command) -> None:
-        saved = (Output("save", "", text, tree, command.place) for text, tree in saved_items(Fields(command.text.lower(), True)))
+        saved = (
+            Output("save", "", text, tree, command.place)
+            for text, tree in saved_items(Fields(command.text.lower(), True))
+        )
         self.job = dataclasses.replace(self.job, outputs=(*self.job.outputs, *saved))
 
     def _alter(self, command: Command) -> None:
         circuit = self._current().circuit
-        self._change(**getattr(alterations, command.word)(command.text.lower(), circuit, self.job.changes, self._number))
+        self._change(
+            **getattr(alterations, command.word)(
+                command.text.lower(), circuit, self.job.changes, self._number
+            )
+        )
         try:
             self._current()
         except NetlistError as fault:
@@ -245,12 +296,21 @@ class Script:
 
     def _fourier(self, command: Command) -> None:
         fields, result = Fields(command.text.lower(), True), self._plots.of_kind("tran")
-        settings = (self._number(fields.value()), min(self._number(parse_expression(self._variables.get("nfreqs", "10"))), 1000) - 1, 1.0)
+        settings = (
+            self._number(fields.value()),
+            min(self._number(parse_expression(self._variables.get("nfreqs", "10"))), 1000) - 1,
+            1.0,
+        )
         if settings[0] <= 0 or settings[1] < 1:
             raise NetlistError("fourier needs a positive frequency, and nfreqs of 2 or more")
         for text, tree in output_items(fields):
             add_fourier(result, Output("four", "tran", text, self._bound(tree), command.place, settings))
-            self._emit(command, printing.fourier_lines(result.details["fourier"][-1]) if command.file and "fourier" in result.details else [])
+            self._emit(
+                command,
+                printing.fourier_lines(result.details["fourier"][-1])
+                if command.file and "fourier" in result.details
+                else [],
+            )
 
     def _linearize(self, command: Command) -> None:
         self._plots.linearize()
@@ -258,7 +318,11 @@ class Script:
     def _write(self, command: Command) -> None:
         name, signals = _file_and_rest(command.text)
         file = self._files.open(name, "appendwrite" in self._variables)
-        raw.write(file, [self._plots.holding(self._columns(signals))], text=self._variables.get("filetype", "").lower() == "ascii")
+        raw.write(
+            file,
+            [self._plots.holding(self._columns(signals))],
+            text=self._variables.get("filetype", "").lower() == "ascii",
+        )
 
     def _wrdata(self, command: Command) -> None:
         name, signals = _file_and_rest(command.text)

@@ -23,7 +23,9 @@ def _as_current(probe: Probe) -> Probe:
 
 
 def _probes(tree: Tree) -> Iterator[Probe]:
-    return (node for node in walk(tree) if isinstance(node, Probe) and node.names[0] not in ("onoise", "inoise"))
+    return (
+        node for node in walk(tree) if isinstance(node, Probe) and node.names[0] not in ("onoise", "inoise")
+    )
 
 
 def requests(circuit: Circuit, more: Sequence[Output] = ()) -> list[Output]:
@@ -37,7 +39,9 @@ def requests(circuit: Circuit, more: Sequence[Output] = ()) -> list[Output]:
         for element in circuit.elements:
             count = {"m": len(element.nodes), "j": 3, "q": 3, "k": 0}.get(element.part.kind, 1)
             terminals = [(str(k + 1),) for k in range(count)] if count != 1 else [()]
-            found += [Output("probe", "", "", Probe("i", (element.name, *t)), element.place) for t in terminals]
+            found += [
+                Output("probe", "", "", Probe("i", (element.name, *t)), element.place) for t in terminals
+            ]
     return found
 
 
@@ -58,7 +62,11 @@ class Selection:
     def __init__(self, net: Network, outputs: Sequence[Output], faults: Faults) -> None:
         self._net = net
         saves = [output.tree for output in outputs if output.card == "save"]
-        kinds = [kind for kind, word in ((Kind.VOLTAGE, "allv"), (Kind.CURRENT, "alli")) if not saves or "all" in saves or word in saves]
+        kinds = [
+            kind
+            for kind, word in ((Kind.VOLTAGE, "allv"), (Kind.CURRENT, "alli"))
+            if not saves or "all" in saves or word in saves
+        ]
         self._direct = dict.fromkeys(np.array(net.shown, int)[np.isin(net.kinds[net.shown], kinds)].tolist())
         self._aliases: dict[str, int] = {}
         self._quantities: dict[str, tuple[Batch, int, str] | float] = {}
@@ -75,9 +83,14 @@ class Selection:
                     warn(f"{output.text} is skipped: {fault.message}", output.place)
         direct = list(self._direct)
         self.names = [*(net.names[u] for u in direct), *self._quantities]
-        self.units = [*("V" if kind == Kind.VOLTAGE else "A" for kind in net.kinds[direct].tolist()), *self._quantity_units.values()]
+        self.units = [
+            *("V" if kind == Kind.VOLTAGE else "A" for kind in net.kinds[direct].tolist()),
+            *self._quantity_units.values(),
+        ]
         self.aliases = {name: direct.index(unknown) for name, unknown in self._aliases.items()}
-        terminals = (int(u) for q in self._quantities.values() if isinstance(q, tuple) for u in q[0].terminals[q[1]])
+        terminals = (
+            int(u) for q in self._quantities.values() if isinstance(q, tuple) for u in q[0].terminals[q[1]]
+        )
         self.unknowns = list(dict.fromkeys([*direct, *terminals]))
 
     @property
@@ -99,17 +112,27 @@ class Selection:
         element = self._net.element(device)
         name = f"@{spice_name(element.name)}[{quantity}]"
         if self._located is None:
-            self._located = {e.name: (batch, k) for batch in self._net.batches for k, e in enumerate(batch.elements)}
+            self._located = {
+                e.name: (batch, k) for batch in self._net.batches for k, e in enumerate(batch.elements)
+            }
         batch, instance = self._located.get(element.name, (None, 0))
         known = batch.quantities(np.zeros((1, batch.terminals.shape[1])), instance) if batch else {}
-        quantity = "gmb" if quantity == "gmbs" and "gmbs" not in known else _VALUE_WORDS.get(quantity, quantity)
+        quantity = (
+            "gmb" if quantity == "gmbs" and "gmbs" not in known else _VALUE_WORDS.get(quantity, quantity)
+        )
         if batch and quantity in known:
-            self._quantities[name], self._quantity_units[name] = (batch, instance, quantity), known[quantity][1]
+            self._quantities[name], self._quantity_units[name] = (
+                (batch, instance, quantity),
+                known[quantity][1],
+            )
         elif quantity in element.part.values:
             self._quantities[name], self._quantity_units[name] = element.part.values[quantity], ""
         else:
             choices = ["i", *known, *element.part.values]
-            raise NetlistError(f"{element.name} has no quantity '{quantity}'", hint=suggest(quantity, choices, "it has " + ", ".join(choices[:20])))
+            raise NetlistError(
+                f"{element.name} has no quantity '{quantity}'",
+                hint=suggest(quantity, choices, "it has " + ", ".join(choices[:20])),
+            )
 
     def rows(self, recorded: np.ndarray, bias: np.ndarray | None = None) -> np.ndarray:
         """In a small-signal analysis, device quantities are those of the `bias`."""
@@ -119,10 +142,14 @@ class Selection:
         position = {unknown: k for k, unknown in enumerate(self.unknowns)}
         table = np.empty((len(recorded), len(self.names)), recorded.dtype)
         table[:, : len(self._direct)] = recorded[:, : len(self._direct)]
-        for column, quantity in enumerate(self._quantities.values() if len(recorded) else (), len(self._direct)):
+        for column, quantity in enumerate(
+            self._quantities.values() if len(recorded) else (), len(self._direct)
+        ):
             if isinstance(quantity, tuple):
                 batch, instance, name = quantity
-                table[:, column] = batch.quantities(source[:, [position[u] for u in batch.terminals[instance].tolist()]], instance)[name][0]
+                table[:, column] = batch.quantities(
+                    source[:, [position[u] for u in batch.terminals[instance].tolist()]], instance
+                )[name][0]
             else:
                 table[:, column] = quantity
         return table

@@ -27,10 +27,12 @@ from minispice.engine.network import Network
 from minispice.engine.operating_point import OperatingPoint, given_values
 from minispice.engine.system import System
 from minispice.engine.topology import voltage_forest
+from minispice.netlist import cards
 from minispice.netlist.circuit import Analysis, Changes, Circuit, Output
 from minispice.netlist.deck import Deck
 from minispice.netlist.expression import Probe, walk
 from minispice.netlist.flatten import changed, flatten, top_instance
+from minispice.netlist.hdl import hdl_files
 from minispice.netlist.instance import MAIN_VALUE
 from minispice.results import fourier
 from minispice.results.measuring import Measured, measure_all
@@ -51,6 +53,7 @@ class Job:
     progress: Progress | None = None
     threads: int = 1
     allow_hdl: bool = False
+    noisy: bool = False
 
     def with_value(self, kind: str, name: str, value: float) -> Job:
         return dataclasses.replace(self, changes=changed(self.changes, kind, name, value))
@@ -62,7 +65,7 @@ class Simulation:
         faults = Faults()
         self.job = job
         self.circuit = circuit or flatten(job.deck, job.changes, faults)
-        whole = not faults.found
+        whole, self._hdl = not faults.found, self._load_hdl()
         self._requests = selection.requests(self.circuit, job.outputs)
         self.net = self._elaborate(self.circuit, faults, whole)
         if not faults.found:  # with an element missing, these would be false alarms
@@ -71,14 +74,49 @@ class Simulation:
         faults.raise_any()
 
     def _elaborate(self, circuit: Circuit, faults: Faults | None = None, whole: bool = True) -> Network:
-        return elaborate(circuit, selection.currents(self._requests), faults, whole)
+        return elaborate(
+            circuit, selection.currents(self._requests), faults, whole, self._hdl, self.job.noisy
+        )
+
+    def _load_hdl(self) -> list[dict[str, bytes]]:
+        loaded, deck = [], self.job.deck
+        in_control = [
+            (" ".join(cards.arguments(card)), card)
+            for card in deck.control
+            if cards.keyword(card) in ("pre_osdi", "osdi")
+        ]
+        for name, place in (*self.circuit.commands.libraries, *in_control):
+            from minispice.engine import osdi_library
+
+            if not self.job.allow_hdl:
+                raise NetlistError(
+                    f"{name} is native code, which a deck may not run unasked",
+                    place,
+                    "if you trust it, add --allow-hdl (allow_hdl=True in Python)",
+                )
+            try:
+                loaded.append(hdl_files(deck, name, place))
+                osdi_library.load(loaded[-1])
+            except NetlistError as fault:
+                raise fault._at(place) from None
+        return loaded
 
     def _check(self, faults: Faults) -> None:
         commands, measures = self.circuit.commands, [m.name for m in self.circuit.commands.measures]
         checks: list[tuple[Callable[[], object], Any]] = [(lambda: voltage_forest(self.net), None)]
-        checks += [(functools.partial(given_values, self.net, {k: v}), None) for g in (commands.initial, commands.guesses) for k, v in g.items()]
-        checks += [(functools.partial(self._check_names, analysis), analysis.place) for analysis in commands.analyses]
-        checks += [(functools.partial(self.sweepable, s.name), s.place) for s in commands.steps if s.kind == "element"]
+        checks += [
+            (functools.partial(given_values, self.net, {k: v}), None)
+            for g in (commands.initial, commands.guesses)
+            for k, v in g.items()
+        ]
+        checks += [
+            (functools.partial(self._check_names, analysis), analysis.place) for analysis in commands.analyses
+        ]
+        checks += [
+            (functools.partial(self.sweepable, s.name), s.place)
+            for s in commands.steps
+            if s.kind == "element"
+        ]
         for check, place in checks:
             try:
                 check()
@@ -86,15 +124,26 @@ class Simulation:
                 faults.add(fault, place)
         for spec in commands.specs:
             if spec.measure not in measures and not self.job.deck.control:
-                faults.add(NetlistError(f"there is no measure '{spec.measure}'", spec.place, suggest(spec.measure, measures)))
+                faults.add(
+                    NetlistError(
+                        f"there is no measure '{spec.measure}'", spec.place, suggest(spec.measure, measures)
+                    )
+                )
         if len(self.net.nodes) == 1:
-            faults.add(NetlistError(f"{self.job.deck.name} has no circuit", hint="the first line of a deck is its title, and is not read"))
+            faults.add(
+                NetlistError(
+                    f"{self.job.deck.name} has no circuit",
+                    hint="the first line of a deck is its title, and is not read",
+                )
+            )
 
     def _check_names(self, analysis: Analysis) -> None:
         settings = analysis.settings
         if "source" in settings:
             self.net.source(settings["source"])
-        for name in [name for name, _ in settings["axes"]] if analysis.kind == "dc" else [settings.get("parameter")]:
+        for name in (
+            [name for name, _ in settings["axes"]] if analysis.kind == "dc" else [settings.get("parameter")]
+        ):
             if isinstance(name, str):
                 self.sweepable(name)
 
@@ -104,11 +153,17 @@ class Simulation:
         if element and element.part.kind in MAIN_VALUE and element.part.formula is None:
             return "element", element.name
         with collecting():
-            parameters = self.circuit.parameters if name in self.circuit.parameters else top_instance(self.job.deck, self.job.changes)[0].scope.parameters
+            parameters = (
+                self.circuit.parameters
+                if name in self.circuit.parameters
+                else top_instance(self.job.deck, self.job.changes)[0].scope.parameters
+            )
         if name in parameters or name == "temp":
             return "param" if name in parameters else "temp", name
         known = [*parameters, *(e.name for e in self.circuit.elements if e.part.kind in MAIN_VALUE)]
-        raise NetlistError(f"'{name}' is no source, linear element or parameter", hint=suggest(name, known, "temp works too"))
+        raise NetlistError(
+            f"'{name}' is no source, linear element or parameter", hint=suggest(name, known, "temp works too")
+        )
 
     @functools.cached_property
     def system(self) -> System:
@@ -161,8 +216,12 @@ class Simulation:
     def _labelled(self, result: Result) -> Result:
         result.title, result.params = self.circuit.title, self.circuit.parameters
         plotted = [o for o in self._requests if o.card == "plot" and o.analysis in ("", result.kind)]
-        measured = [o for o in self._requests if o.card in ("meas", "print") and o.analysis in ("", result.kind)]
-        probes = (probe_name(node) for o in plotted or measured for node in walk(o.tree) if isinstance(node, Probe))
+        measured = [
+            o for o in self._requests if o.card in ("meas", "print") and o.analysis in ("", result.kind)
+        ]
+        probes = (
+            probe_name(node) for o in plotted or measured for node in walk(o.tree) if isinstance(node, Probe)
+        )
         names = [name for name in dict.fromkeys(probes) if name in result]
         if result._vectors.swept and (plotted or "v(vm)" not in result):
             result._featured = result._featured or names
@@ -174,13 +233,25 @@ class Simulation:
         try:
             self._check_names(analysis)
             with interrupts.deferred():
-                result = importlib.import_module(f"minispice.analyses.{analysis.kind}").run(self, **analysis.settings)
+                result = importlib.import_module(f"minispice.analyses.{analysis.kind}").run(
+                    self, **analysis.settings
+                )
         except NetlistError as fault:
             raise fault._at(analysis.place) from None
-        result.stats = {"seconds": time.perf_counter() - began, "newton_iterations": self.system.equations.iterations} | result.stats
+        result.stats = {
+            "seconds": time.perf_counter() - began,
+            "newton_iterations": self.system.equations.iterations,
+        } | result.stats
         result.stats["seconds"] = time.perf_counter() - began
         commands = self.circuit.commands
-        main = next((kind for kind in ("tran", "ac", "dc", "noise") if any(a.kind == kind for a in commands.analyses)), result.kind)
+        main = next(
+            (
+                kind
+                for kind in ("tran", "ac", "dc", "noise")
+                if any(a.kind == kind for a in commands.analyses)
+            ),
+            result.kind,
+        )
         measures = [m for m in commands.measures if (m.analysis or main) == result.kind]
         result._measured = measure_all(measures, result._vectors, earlier or {})
         for output in commands.outputs if result.kind == "tran" else ():

@@ -24,7 +24,10 @@ def modes(full: System) -> np.ndarray:
 
 
 def verdict(rates: np.ndarray) -> dict[str, Any]:
-    return {"stable": bool((growth(rates) <= 0).all()), "eigenvalues": [[rate.real, rate.imag] for rate in rates.tolist()]}
+    return {
+        "stable": bool((growth(rates) <= 0).all()),
+        "eigenvalues": [[rate.real, rate.imag] for rate in rates.tolist()],
+    }
 
 
 def run(simulation: Simulation) -> Result:

@@ -15,12 +15,17 @@ _LONG_RUN = 2e8  # steps times unknowns: about ten seconds
 
 def run(simulation: Simulation, stop: float, step: float, start: float, max_step: float, uic: bool) -> Result:
     chosen = simulation.selection
-    transient = Transient(simulation.system, chosen.unknowns, stop, step, start, max_step, uic, simulation.job.threads)
+    transient = Transient(
+        simulation.system, chosen.unknowns, stop, step, start, max_step, uic, simulation.job.threads
+    )
     forced = stop / transient.max_step
     if forced > 5e6 or (forced > 1e5 and forced * transient.system.size > _LONG_RUN):
         place = next((a.place for a in simulation.circuit.commands.analyses if a.kind == "tran"), None)
         cap = engineering(transient.max_step, "s")
-        warn(f"capping the step at {cap} forces {forced:.3g} steps; '.tran {stop:g}' leaves the step to error control", place)
+        warn(
+            f"capping the step at {cap} forces {forced:.3g} steps; '.tran {stop:g}' leaves the step to error control",
+            place,
+        )
     result = simulation.result("tran", {"time": "s"})
     result._print_step = step
     with simulation.keeping(result) as table:

@@ -18,5 +18,7 @@ def main() -> None:
         with contextlib.suppress(OSError):
             sys.stdout.flush()
             sys.stderr.flush()
-            os._exit(end.code if isinstance(end.code, int) else 0)  # tearing Python down takes a tenth of a short run
+            os._exit(
+                end.code if isinstance(end.code, int) else 0
+            )  # tearing Python down takes a tenth of a short run
         raise

@@ -18,8 +18,16 @@ if TYPE_CHECKING:
     from minispice import Report
 
 _FILE = click.Path(path_type=Path)
-_SET = click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a top-level .param, or a .step of that name.")
-_ALLOW_HDL = click.option("--allow-hdl", is_flag=True, help="Let the deck load Verilog-A or OSDI models, which are native code.")
+_SET = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Override a top-level .param, or a .step of that name.",
+)
+_ALLOW_HDL = click.option(
+    "--allow-hdl", is_flag=True, help="Let the deck load Verilog-A or OSDI models, which are native code."
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -73,17 +81,37 @@ def _deliver(report: Report, writers: list[tuple[Path, str]], as_json: bool, out
 @click.option("--table", type=_FILE, help="Write a CSV file with the measures of each run.")
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON report in place of the summary.")
 @_ALLOW_HDL
-@click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use. A study takes all by default.")
+@click.option(
+    "--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use. A study takes all by default."
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Run the study on this Dask scheduler's workers.")
 @click.option("--study", type=_FILE, help="Keep each finished run in this file, and resume from it.")
-@click.option("--sample", type=click.IntRange(min=0), metavar="K", help="Run Monte Carlo sample K alone, counted from 0.")
-def run(deck: Path, output: Path | None, settings: tuple[str, ...], plot: Path | None, table: Path | None, as_json: bool, allow_hdl: bool, **how: Any) -> None:
+@click.option(
+    "--sample",
+    type=click.IntRange(min=0),
+    metavar="K",
+    help="Run Monte Carlo sample K alone, counted from 0.",
+)
+def run(
+    deck: Path,
+    output: Path | None,
+    settings: tuple[str, ...],
+    plot: Path | None,
+    table: Path | None,
+    as_json: bool,
+    allow_hdl: bool,
+    **how: Any,
+) -> None:
     """Do every analysis in DECK and print a summary."""
     with console() as out:
         from minispice.results import files
 
         writers = []
-        for path, formats, method in ((output, files.FORMATS, "save"), (table, (".csv",), "save_table"), (plot, files.IMAGES, "plot")):
+        for path, formats, method in (
+            (output, files.FORMATS, "save"),
+            (table, (".csv",), "save_table"),
+            (plot, files.IMAGES, "plot"),
+        ):
             if path:
                 files.check(path, formats)
                 writers.append((path, method))
@@ -92,7 +120,13 @@ def run(deck: Path, output: Path | None, settings: tuple[str, ...], plot: Path |
             raise minispice.InputError("the deck and each output need a file of their own")
         circuit = _load(deck, settings, allow_hdl)
         measured = bool(circuit._flat.commands.measures)
-        waveforms = True if output or how["sample"] is not None or (plot and not measured) else False if measured else None
+        waveforms = (
+            True
+            if output or how["sample"] is not None or (plot and not measured)
+            else False
+            if measured
+            else None
+        )
         try:
             report = circuit.run(**how, waveforms=waveforms, progress=out.progress)
         except (minispice.SimulationError, minispice.Interrupted) as error:
@@ -103,7 +137,9 @@ def run(deck: Path, output: Path | None, settings: tuple[str, ...], plot: Path |
         report.partial = bool(failed) and (report._seed is None or len(failed) == len(report.runs))
         _deliver(report, writers, as_json, out)
         if failed:
-            out.say(f"{'error' if report.partial else 'warning'}: {len(failed)} of {len(report.runs)} runs failed; the first: {failed[0].error}")
+            out.say(
+                f"{'error' if report.partial else 'warning'}: {len(failed)} of {len(report.runs)} runs failed; the first: {failed[0].error}"
+            )
             sys.exit(FAILED if report.partial else 0)
 
 
@@ -127,7 +163,9 @@ def check(deck: Path, settings: tuple[str, ...], allow_hdl: bool) -> None:
 @minispice_command.command()
 @click.argument("result", type=_FILE)
 @click.argument("signals", nargs=-1)
-@click.option("-o", "--output", type=_FILE, help="Draw to a .png, .svg or .pdf file, and not in the terminal.")
+@click.option(
+    "-o", "--output", type=_FILE, help="Draw to a .png, .svg or .pdf file, and not in the terminal."
+)
 def plot(result: Path, signals: tuple[str, ...], output: Path | None) -> None:
     """Plot SIGNALS from a RESULT file: ours, or a raw file of ngspice or LTspice."""
     with console():
@@ -158,7 +196,9 @@ def _number_option(name: str, **settings: Any) -> Callable[[Any], Any]:
 @minispice_command.command()
 @click.argument("a", type=_FILE)
 @click.argument("b", type=_FILE)
-@_number_option("--rtol", default="0.01", show_default=True, help="Relative to B; in a transient, to B's peak.")
+@_number_option(
+    "--rtol", default="0.01", show_default=True, help="Relative to B; in a transient, to B's peak."
+)
 @_number_option("--atol", help="Absolute. By default 1 uV for voltages and 1 aA for currents.")
 def compare(a: Path, b: Path, rtol: float, atol: float | None) -> None:
     """Compare two result files. The exit status is 1 if they differ."""
@@ -169,9 +209,46 @@ def compare(a: Path, b: Path, rtol: float, atol: float | None) -> None:
 
 
 @minispice_command.command()
+@click.argument("data", type=_FILE)
+@_number_option("--w", help="The device's width, if the table has no column for it.")
+@_number_option("--l", help="Its length.")
+@_number_option("--temp", help="Its temperature in C; 27 if not given.")
+@_number_option("--vd", help="The drain voltage; in saturation if not given.")
+@_number_option("--vs", help="The source voltage; 0 if not given.")
+@_number_option("--vb", help="The bulk voltage; at the source if not given.")
+@_number_option("--floor", help="The instrument's noise floor; by default the data tell.")
+@click.option("--polarity", type=click.Choice(["n", "p"]), help="By default the data tell.")
+@click.option("--device", metavar="NAME", help="DATA is a deck, and this is its MOSFET to fit.")
+@click.option("--name", help="The model's name on the card.")
+@click.option("--plot", type=_FILE, help="Draw the fit over the data to a .png, .svg or .pdf file.")
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON report in place of the card.")
+@_ALLOW_HDL
+def fit(data: Path, name: str | None, plot: Path | None, as_json: bool, **given: Any) -> None:
+    """Fit an EKV card to the drain currents in DATA, or to a foundry transistor in a deck."""
+    with console():
+        found = minispice.fit(data, **{key: value for key, value in given.items() if value is not None})
+        card = found.card(name)
+        if plot:
+            from minispice.results import figures
+
+            figure, (ax,) = figures.blank(f"EKV fit to {data.name}", 1, height=4)
+            found.plot(ax)
+            figures.save(figure, plot)
+        facts = {
+            key: getattr(found, key)
+            for key in ("params", "errors", "undetermined", "floor", "scatter", "notes")
+        }
+        click.echo(
+            json.dumps(facts | {"card": card}) if as_json else "\n".join(map(printable, card.split("\n")))
+        )
+
+
+@minispice_command.command()
 @click.argument("folder", type=_FILE)
 def examples(folder: Path) -> None:
     """Copy the shipped netlists into FOLDER."""
     with console():
         copied = minispice.copy_examples(folder)
-        click.echo(f"{len(copied)} netlists are in {folder}. Try: minispice run {folder / 'patel_neuron.cir'}")
+        click.echo(
+            f"{len(copied)} netlists are in {folder}. Try: minispice run {folder / 'patel_neuron.cir'}"
+        )

@@ -49,7 +49,9 @@ class Console(logging.Handler):
             self._next_draw, self._drawn = now + 0.1, True
             width = max(10, min(40, shutil.get_terminal_size().columns - len(label) - 22))
             bar = ("#" * int(done * width)).ljust(width, "-")
-            click.echo(f"\r{label} [{bar}] {done:4.0%}  {now - self._began + 0.5:.0f} s\x1b[K", err=True, nl=False)
+            click.echo(
+                f"\r{label} [{bar}] {done:4.0%}  {now - self._began + 0.5:.0f} s\x1b[K", err=True, nl=False
+            )
 
 
 @contextlib.contextmanager
@@ -71,7 +73,11 @@ def console() -> Iterator[Console]:
         sys.exit(INTERRUPTED)
     except minispice.MinispiceError as error:
         located = isinstance(error, minispice.NetlistError) and error.file
-        out.say(str(error) if located else "error: " + "\n".join(printable(line, 2000) for line in str(error).split("\n")))
+        out.say(
+            str(error)
+            if located
+            else "error: " + "\n".join(printable(line, 2000) for line in str(error).split("\n"))
+        )
         sys.exit(BAD_INPUT if isinstance(error, minispice.InputError) else FAILED)
     except BrokenPipeError:
         raise

@@ -19,7 +19,9 @@ def _has_braille() -> bool:
     return (sys.stdout.encoding or "").lower().replace("-", "").startswith("utf")
 
 
-def _envelope(result: Result, signal: str, columns: int, logarithmic: bool) -> tuple[np.ndarray, np.ndarray, float, float]:
+def _envelope(
+    result: Result, signal: str, columns: int, logarithmic: bool
+) -> tuple[np.ndarray, np.ndarray, float, float]:
     """The least and the greatest value in each column, and the ends of the sweep."""
     vectors = result._vectors
     spans = np.array([(x.min(), x.max()) for x, _ in vectors.pieces(0.0)])
@@ -27,9 +29,13 @@ def _envelope(result: Result, signal: str, columns: int, logarithmic: bool) -> t
     edges = (np.geomspace if logarithmic and first > 0 else np.linspace)(first, last, columns + 1)
     low, high = np.full(columns, np.inf), np.full(columns, -np.inf)
     for x, y in vectors.pieces(result._tree(signal)):
-        y = 20 * np.log10(np.maximum(np.abs(y), 1e-300)) if logarithmic and (np.iscomplexobj(y) or result.kind == "noise") else y.real
+        y = (
+            20 * np.log10(np.maximum(np.abs(y), 1e-300))
+            if logarithmic and (np.iscomplexobj(y) or result.kind == "noise")
+            else y.real
+        )
         x, y = (x, y) if x[0] <= x[-1] else (x[::-1], y[::-1])
-        starts = np.searchsorted(x, edges)
+        starts = np.append(np.searchsorted(x, edges[:-1]), len(x))
         filled = np.flatnonzero(starts[:-1] < starts[1:])
         crossed = np.flatnonzero((edges >= x[0]) & (edges <= x[-1]))
         for bound, fold in ((low, np.fmin), (high, np.fmax)):

@@ -19,13 +19,34 @@ from minispice.results.result import Result
 from minispice.results.vectors import UnknownSignal
 
 _MOST_ROWS = 60
-_NAMES = {"op": "operating point", "dc": "DC sweep", "tran": "transient", "ac": "AC sweep", "tf": "transfer function"}
+_NAMES = {
+    "op": "operating point",
+    "dc": "DC sweep",
+    "tran": "transient",
+    "ac": "AC sweep",
+    "tf": "transfer function",
+}
 _NAMES |= {"bif": "bifurcation diagram", "orbit": "periodic orbit"}
-_DEVICE_COLUMNS = {"id": "A", "ids": "A", "ic": "A", "ib": "A", "gm": "S", "gds": "S", "gd": "S", "go": "S", "vgs": "V", "vds": "V", "vbe": "V", "vd": "V"}
+_DEVICE_COLUMNS = {
+    "id": "A",
+    "ids": "A",
+    "ic": "A",
+    "ib": "A",
+    "gm": "S",
+    "gds": "S",
+    "gd": "S",
+    "go": "S",
+    "vgs": "V",
+    "vds": "V",
+    "vbe": "V",
+    "vd": "V",
+}
 
 
 def census(devices: Mapping[str, int]) -> str:
-    return f"{sum(devices.values()):,} elements: " + ", ".join(f"{count:,} {letter.upper()}" for letter, count in devices.items())
+    return f"{sum(devices.values()):,} elements: " + ", ".join(
+        f"{count:,} {letter.upper()}" for letter, count in devices.items()
+    )
 
 
 def _columns(rows: Iterable[Sequence[str]], count: int | None = None) -> Iterator[str]:
@@ -45,9 +66,22 @@ def _inversion(level: float) -> str:
 def _devices(devices: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
     groups: dict[tuple[str, ...], list[str]] = {}
     for name, values in devices.items():
-        groups.setdefault(tuple(key for key in (*_DEVICE_COLUMNS, "inversion") if key in values), []).append(name)
+        groups.setdefault(tuple(key for key in (*_DEVICE_COLUMNS, "inversion") if key in values), []).append(
+            name
+        )
     for keys, names in groups.items():
-        rows = ([name, *(_inversion(devices[name][k]) if k == "inversion" else engineering(devices[name][k], _DEVICE_COLUMNS[k], 4) for k in keys)] for name in names)
+        rows = (
+            [
+                name,
+                *(
+                    _inversion(devices[name][k])
+                    if k == "inversion"
+                    else engineering(devices[name][k], _DEVICE_COLUMNS[k], 4)
+                    for k in keys
+                ),
+            ]
+            for name in names
+        )
         yield from ["", *_columns(itertools.chain([["device", *keys]], rows), len(names) + 1)] if keys else ()
 
 
@@ -60,14 +94,23 @@ def _values(result: Result, signals: Sequence[str] = ()) -> Iterator[str]:
 
 
 def _noise(result: Result) -> Iterator[str]:
-    totals = [(label, result.details[key], result._vectors.units[k][0]) for k, label, key in ((1, "output", "onoise_total"), (2, "input", "inoise_total"))]
-    yield "  total " + ", ".join(f"{engineering(value, unit, 4)} rms at the {label}" for label, value, unit in totals)
+    totals = [
+        (label, result.details[key], result._vectors.units[k][0])
+        for k, label, key in ((1, "output", "onoise_total"), (2, "input", "inoise_total"))
+    ]
+    yield "  total " + ", ".join(
+        f"{engineering(value, unit, 4)} rms at the {label}" for label, value, unit in totals
+    )
     yield from _columns([name, f"{share:.1%}"] for name, share in list(result.details["shares"].items())[:8])
 
 
 def _heading(result: Result) -> str:
-    work = [f"{result.points:,} points"] * result._vectors.swept + [f"{result.stats['seconds']:.2g} s" for _ in result.stats.keys() & {"seconds"}]
-    return f"{_NAMES.get(result.kind, result.kind)}{' (partial)' * result.partial}: {', '.join(work)}".rstrip(": ")
+    work = [f"{result.points:,} points"] * result._vectors.swept + [
+        f"{result.stats['seconds']:.2g} s" for _ in result.stats.keys() & {"seconds"}
+    ]
+    return f"{_NAMES.get(result.kind, result.kind)}{' (partial)' * result.partial}: {', '.join(work)}".rstrip(
+        ": "
+    )
 
 
 def _result(result: Result) -> Iterator[str]:
@@ -100,43 +143,78 @@ def _run(report: Report, run: Run) -> Iterator[str]:
         yield from _result(result)
     yield from ["", *run.printed] if run.printed else ()
     if run._measured:
-        yield from ("", "measures", *(f"  {name.ljust(max(map(len, run._measured)))}  {_measured(m, True)}" for name, m in run._measured.items()))
+        yield from (
+            "",
+            "measures",
+            *(
+                f"  {name.ljust(max(map(len, run._measured)))}  {_measured(m, True)}"
+                for name, m in run._measured.items()
+            ),
+        )
     if report._specs:
         yield from ("", "all specs are met" if report._passes(run) else "a spec is not met")
 
 
 def _steps(report: Report) -> Iterator[str]:
     """Without measures, an operating point's values take their place."""
-    labels, names = list(report.runs[0]._labels), list(dict.fromkeys(name for run in report.runs for name in run._measured))
+    labels, names = (
+        list(report.runs[0]._labels),
+        list(dict.fromkeys(name for run in report.runs for name in run._measured)),
+    )
     points = [next((r for r in run.analyses if not r._vectors.swept), None) for run in report.runs]
     signals = list(points[0])[:6] if not names and points[0] else []
     rows = [[*labels, *names, *signals, *["specs"] * bool(report._specs)]]
     for run, point in zip(report.runs[: _MOST_ROWS + 1], points, strict=False):
         cells = [_measured(run._measured.get(name)) for name in names]
-        cells += [engineering(point[s], point._vectors.unit(s)) if point and s in point else "" for s in signals]
+        cells += [
+            engineering(point[s], point._vectors.unit(s)) if point and s in point else "" for s in signals
+        ]
         verdict = ["met" if report._passes(run) else "not met"] * bool(report._specs)
         rows.append([*(f"{value:g}" for value in run._labels.values()), *cells, *verdict, run.error or ""])
     yield from ("", f"{len(report.runs):,} runs", *_columns(rows, len(report.runs) + 1))
     for run in report.runs[:_MOST_ROWS]:
-        yield from ["", ", ".join(f"{name} = {value:g}" for name, value in run._labels.items()), *run.printed] if run.printed else ()
+        yield from (
+            ["", ", ".join(f"{name} = {value:g}" for name, value in run._labels.items()), *run.printed]
+            if run.printed
+            else ()
+        )
 
 
 def _samples(report: Report, step: Mapping[str, Any]) -> Iterator[str]:
     units = {name: m.unit for run in report.runs for name, m in run._measured.items() if m.value is not None}
     at = "".join(f", {name} = {value:g}" for name, value in step["params"].items())
-    yield from ("", f"{step['samples']:,} samples{at}" + (f"; {step['failed']} failed to simulate" if step["failed"] else ""))
+    yield from (
+        "",
+        f"{step['samples']:,} samples{at}"
+        + (f"; {step['failed']} failed to simulate" if step["failed"] else ""),
+    )
     rows = [["measure", "mean", "std", "5%", "median", "95%", "no value"]]
     for name, facts in step["measures"].items():
-        values = [facts.get("mean"), facts.get("std"), *map(facts.get("percentiles", {}).get, ("5", "50", "95"))]
-        rows.append([name, *("-" if v is None else engineering(v, units[name], 4) for v in values), str(facts["failed"])])
+        values = [
+            facts.get("mean"),
+            facts.get("std"),
+            *map(facts.get("percentiles", {}).get, ("5", "50", "95")),
+        ]
+        rows.append(
+            [
+                name,
+                *("-" if v is None else engineering(v, units[name], 4) for v in values),
+                str(facts["failed"]),
+            ]
+        )
     yield from _columns(rows) if len(rows) > 1 else ()
     for name, facts in step["measures"].items():
         if facts.get("contributors"):
-            yield f"  {name} varies most with " + ", ".join(f"{c['name']} ({c['share']:.0%})" for c in facts["contributors"][:5])
+            yield f"  {name} varies most with " + ", ".join(
+                f"{c['name']} ({c['share']:.0%})" for c in facts["contributors"][:5]
+            )
     if found := step.get("yield"):
         low, high = found["interval"]
         yield f"  yield {found['fraction']:.1%} ({found['passed']} of {step['samples']}); 95% confidence {low:.1%} to {high:.1%}"
-        yield from (f"    {spec['passed']} meet {spec['min']:g} <= {spec['measure']} <= {spec['max']:g}" for spec in found["specs"])
+        yield from (
+            f"    {spec['passed']} meet {spec['min']:g} <= {spec['measure']} <= {spec['max']:g}"
+            for spec in found["specs"]
+        )
 
 
 def of_report(report: Report) -> Iterator[str]:
@@ -156,13 +234,23 @@ def of_signals(results: Sequence[Result], signals: Sequence[str]) -> list[str]:
             if result.kind in DIAGRAMS:
                 body = ["  a diagram needs an image: add -o FILE.png"]
             elif result._vectors.swept and result.points > 1:
-                body = [line for signal in signals or featured(result, 3) for line in sketch(result, signal, 12)]
+                body = [
+                    line for signal in signals or featured(result, 3) for line in sketch(result, signal, 12)
+                ]
             else:
-                body = list(_values(result, signals if not result._vectors.swept else ())) if result.points else []
+                body = (
+                    list(_values(result, signals if not result._vectors.swept else ()))
+                    if result.points
+                    else []
+                )
         except UnknownSignal as error:
             missing = error
             continue
-        lines += [_heading(result) + "".join(f", {name} = {value:g}" for name, value in result._labels.items()), *body, ""]
+        lines += [
+            _heading(result) + "".join(f", {name} = {value:g}" for name, value in result._labels.items()),
+            *body,
+            "",
+        ]
     if missing and not lines:
         raise missing
     return [printable(line, 2000) for line in lines[:-1]]

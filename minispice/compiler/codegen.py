@@ -66,7 +66,9 @@ class _BlockLoop:
         return result
 
 
-def _evaluate(module: ir.Module, formulas: Formulas, outputs: list[sympy.Expr], width: int) -> list[sympy.Expr]:
+def _evaluate(
+    module: ir.Module, formulas: Formulas, outputs: list[sympy.Expr], width: int
+) -> list[sympy.Expr]:
     """Emit `evaluate`, and return the terms that it expects `prepare` to have computed."""
     loop = _BlockLoop(module, "evaluate", [_DOUBLE, _INDEX, _DOUBLE, _DOUBLE], width)
     x, index, constants, out = loop.arrays
@@ -102,7 +104,9 @@ def _prepare(module: ir.Module, hoisted: list[sympy.Expr], width: int) -> list[s
     parameters, constants = loop.arrays
     with loop.body():
         lower = Lowering(
-            loop.math, lambda e: e.is_Symbol, lambda s: loop.load(parameters, names.index(s.name), _LONG(len(names)))
+            loop.math,
+            lambda e: e.is_Symbol,
+            lambda s: loop.load(parameters, names.index(s.name), _LONG(len(names))),
         )
         loop.store(constants, [lower(term) for term in hoisted])
     return names

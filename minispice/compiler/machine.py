@@ -16,7 +16,21 @@ from minispice.compiler import cache
 _log = logging.getLogger("minispice")
 
 # What compiled code may call. LLVM aborts the process on a symbol that it cannot find.
-_C_LIBRARY = {"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "exp", "exp2", "log", "log2", "pow", "sqrt"}
+_C_LIBRARY = {
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "atan2",
+    "exp",
+    "exp2",
+    "log",
+    "log2",
+    "pow",
+    "sqrt",
+}
 
 
 class Target(NamedTuple):

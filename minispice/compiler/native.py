@@ -71,15 +71,14 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name:
 
 @extending.intrinsic
 def call(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """Call the C function at an address with a tuple of integers and pointers. It returns nothing."""
+    """Call the C function at an address with a tuple of integers and pointers. Its result is a 32-bit integer, if it has one."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         passed = [builder.extract_value(values[1], i) for i in range(len(arguments))]
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), passed)
-        return context.get_dummy_value()
+        kind = ir.FunctionType(ir.IntType(32), [value.type for value in passed])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), passed)
 
-    return types.void(types.int64, arguments), emit
+    return types.int32(types.int64, arguments), emit
 
 
 @extending.intrinsic
@@ -114,24 +113,29 @@ def compiled(function: Function) -> Function:
         numba.config.LOOP_VECTORIZE = before
 
 
-def _entry_point(name: str, inner: str) -> str:
-    """`long name(struct *)` around a function in Numba's convention, which returns through a pointer."""
+def _entry_point(name: str, inner: Any) -> str:
+    """A C function around one in Numba's convention, which returns through a pointer."""
+    result, *kinds = (
+        {types.int64: "i64", types.float64: "double"}.get(kind, "ptr")
+        for kind in (inner.restype, *inner.argtypes)
+    )
+    arguments = ", ".join(f"{kind} %a{k}" for k, kind in enumerate(kinds))
     return f"""
-    define i64 @{name}(ptr %struct) {{
-        %result = alloca i64
+    define {result} @{name}({arguments}) {{
+        %result = alloca {result}
         %error = alloca ptr
-        call i32 @"{inner}"(ptr %result, ptr %error, ptr %struct)
-        %value = load i64, ptr %result
-        ret i64 %value
+        call i32 @"{inner.mangled_name}"(ptr %result, ptr %error, {arguments})
+        %value = load {result}, ptr %result
+        ret {result} %value
     }}"""
 
 
 def link(functions: Sequence[Any], target: machine.Target) -> cache.Entry:
-    """One object file that exports these functions, each of which takes a struct and returns an int."""
+    """One object file that exports these functions."""
     whole = llvm.parse_assembly("")
     for function in functions:
         (result,) = function.overloads.values()
-        text = result.library.get_llvm_str() + _entry_point(function.__name__, result.fndesc.mangled_name)
+        text = result.library.get_llvm_str() + _entry_point(function.__name__, result.fndesc)
         part = llvm.parse_assembly(re.sub(r"(?m)^target .*$", "", text))
         for value in part.functions:
             if not value.is_declaration and value.name != function.__name__:

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
 
-ARRAYS: dict[Any, type] = {Floats: np.float64, Ints: np.int32, Longs: np.int64}
+ARRAYS: dict[Any, type] = {Floats: np.float64, Ints: np.int32, Longs: np.int64, Bytes: np.uint8}
 LANES = 8  # compiled loops take vectors in blocks of this many doubles, whatever the CPU
 
 
@@ -35,21 +36,21 @@ class _Field:
 
     def __get__(self, struct: "Struct", owner: type) -> Any:
         if self.kind is int:
-            return int(struct._words[self.index])
+            return int(struct.words[self.index])
         if self.kind is float:
             return float(struct._reals[self.index])
         return struct._held[self.index]
 
     def __set__(self, struct: "Struct", value: Any) -> None:
         if self.kind is int:
-            struct._words[self.index] = value
+            struct.words[self.index] = value
         elif self.kind is float:
             struct._reals[self.index] = value
         else:
             if self.dtype:
                 value = np.ascontiguousarray(value, self.dtype)
             struct._held[self.index] = value
-            struct._words[self.index] = value.ctypes.data if self.dtype else value.address
+            struct.words[self.index] = value.ctypes.data if self.dtype else value.address
 
 
 class Struct:
@@ -61,16 +62,16 @@ class Struct:
             setattr(cls, name, _Field(index, kind))
 
     def __init__(self, **values: Any) -> None:
-        self._words = np.zeros(len(self.fields) + LANES, np.int64)  # a cache line from the next
-        self._reals = self._words.view(np.float64)
+        self.words = np.zeros(len(self.fields) + LANES, np.int64)  # a cache line from the next
+        self._reals = self.words.view(np.float64)
         self._held: dict[int, Any] = {}
-        self.address: int = self._words.ctypes.data
+        self.address: int = self.words.ctypes.data
         self.set(**values)
 
     def copy(self, **changes: Any) -> Self:
         """Another struct that points to the same arrays."""
         twin = type(self)()
-        twin._words[:], twin._held = self._words, dict(self._held)
+        twin.words[:], twin._held = self.words, dict(self._held)
         twin.set(**changes)
         return twin
 

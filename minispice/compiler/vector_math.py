@@ -150,7 +150,9 @@ class VectorMath:
         e = self._decay(x)
         halved = self.compare(e, ">", math.sqrt(2) - 1)
         s = self.div(self.sub(e, self.select(halved, 1, 0)), self.add(e, self.select(halved, 3, 2)))
-        return self.add(self._twice_atanh(s), self.add(self.at_least(x, 0), self.select(halved, math.log(2), 0)))
+        return self.add(
+            self._twice_atanh(s), self.add(self.at_least(x, 0), self.select(halved, math.log(2), 0))
+        )
 
     def logistic(self, x: Value) -> Value:
         e = self._decay(x)

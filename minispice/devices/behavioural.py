@@ -13,7 +13,9 @@ from typing import Any
 from minispice.devices.device import Branch, Device, Equations, Expression, Setup, Voltage
 
 Step = tuple[Any, ...]  # ("constant", k), ("input", plus, minus), ("whole", n) or (function, step, ...)
-Law = tuple[int, int, int, bool]  # the terminals + and -, the step that gives its value, and whether it is a charge
+Law = tuple[
+    int, int, int, bool
+]  # the terminals + and -, the step that gives its value, and whether it is a charge
 
 
 def _operations() -> dict[str, Callable[..., Expression]]:
@@ -56,7 +58,10 @@ def _operations() -> dict[str, Callable[..., Expression]]:
         "tanh": s.tanh,
         "asin": inverse_sine,
         "acos": lambda x: sympy.pi / 2 - inverse_sine(x),
-        **{name: functools.partial(getattr(sympy, name), evaluate=False) for name in ("sin", "cos", "tan", "atan", "atan2")},
+        **{
+            name: functools.partial(getattr(sympy, name), evaluate=False)
+            for name in ("sin", "cos", "tan", "atan", "atan2")
+        },
     }
 
 
@@ -77,7 +82,10 @@ def behavioural(terminals: int, steps: tuple[Step, ...], laws: tuple[Law, ...]) 
             else:
                 values.append(operations[operation](*(values[i] for i in operands)))
         return Equations(
-            [Branch(str(plus), str(minus), *((0, values[step]) if stored else (values[step], 0))) for plus, minus, step, stored in laws]
+            [
+                Branch(str(plus), str(minus), *((0, values[step]) if stored else (values[step], 0)))
+                for plus, minus, step, stored in laws
+            ]
         )
 
     names = tuple(map(str, range(terminals)))

@@ -62,7 +62,9 @@ CARD = (
     Parameter("mjs", 0, "", "its grading", aliases=("ms",)),
     Parameter("iss", 0, "A", "substrate saturation current"),
     Parameter("ns", 1, "", "its emission coefficient", POSITIVE),
-    Parameter("subs", None, "", "the substrate meets the collector (1, npn's default) or the base (-1, pnp's)", ANY),
+    Parameter(
+        "subs", None, "", "the substrate meets the collector (1, npn's default) or the base (-1, pnp's)", ANY
+    ),
     Parameter("fc", 0.5, "", "where forward depletion capacitance turns linear"),
     Parameter("tf", 0, "s", "forward transit time"),
     Parameter("xtf", 0, "", "its rise with bias"),
@@ -73,7 +75,11 @@ CARD = (
     Parameter("eg", 1.11, "eV", "band gap"),
     Parameter("xti", 3, "", "temperature exponent of is", ANY, ("pt",)),
     Parameter("xtb", 0, "", "temperature exponent of beta", ANY),
-    *(Parameter(f"tr{end}{n}", 0, "1/K" + "^2" * (n - 1), f"temperature coefficient of r{end}", ANY) for end in ("b", "c", "e") for n in (1, 2)),
+    *(
+        Parameter(f"tr{end}{n}", 0, "1/K" + "^2" * (n - 1), f"temperature coefficient of r{end}", ANY)
+        for end in ("b", "c", "e")
+        for n in (1, 2)
+    ),
     TNOM,
     *FLICKER,
 )
@@ -93,11 +99,16 @@ def resolve(p: Values) -> Setup:
     p.update((f"per_{name}", inverse(p[name] * area)) for name in ("ikf", "ikr", "irb"))
     p["itf"] *= area
     for end in "ecs":
-        p[f"cj{end}"], p[f"vj{end}"] = junction.depletion_at(p[f"cj{end}"] * area, p[f"vj{end}"], p[f"mj{end}"], temp, tnom)
+        p[f"cj{end}"], p[f"vj{end}"] = junction.depletion_at(
+            p[f"cj{end}"] * area, p[f"vj{end}"], p[f"mj{end}"], temp, tnom
+        )
     p["outer_cjc"], p["cjc"] = p["cjc"] * (1 - p["xcjc"]), p["cjc"] * p["xcjc"]
     p["lateral"] = float((p["subs"] or sign) < 0 and bool(p["cjs"] or p["iss"]))
     p["delay"] = math.radians(p["ptf"]) * p["tf"]
-    heated = {end: (1 + p[f"tr{end}1"] * (temp - tnom) + p[f"tr{end}2"] * (temp - tnom) ** 2) / area for end in "bce"}
+    heated = {
+        end: (1 + p[f"tr{end}1"] * (temp - tnom) + p[f"tr{end}2"] * (temp - tnom) ** 2) / area
+        for end in "bce"
+    }
     series: dict[str, float | None] = {end: p[f"r{end}"] * heated[end] for end in "bce"}
     p["rbm"] = (p["rb"] if p["rbm"] is None else p["rbm"]) * heated["b"]
     p["rb_excess"] = p["rb"] * heated["b"] - p["rbm"] if p["rb"] else 0.0
@@ -105,7 +116,9 @@ def resolve(p: Values) -> Setup:
         series["b"] = None
     if p["delay"]:
         series |= {"x": None, "y": None}
-    junctions = [Junction(*("b'", end)[::sign], p[n] * ut, p["saturation"]) for end, n in (("e'", "nf"), ("c'", "nr"))]
+    junctions = [
+        Junction(*("b'", end)[::sign], p[n] * ut, p["saturation"]) for end, n in (("e'", "nf"), ("c'", "nr"))
+    ]
     return Setup(p, series, junctions)
 
 
@@ -139,7 +152,9 @@ def equations(p: Any, v: Voltage) -> Equations:
     transit = p.tf
     if p.xtf != 0:
         positive = maximum(forward, 1e-100)
-        transit *= 1 + p.xtf * exp(minimum(vbc * p.per_vtf / 1.44, 100)) * (positive / (positive + p.itf)) ** 2
+        transit *= (
+            1 + p.xtf * exp(minimum(vbc * p.per_vtf / 1.44, 100)) * (positive / (positive + p.itf)) ** 2
+        )
     emitter_charge = transit * forward / qb + junction.depletion_charge(vbe, p.cje, p.vje, p.mje, p.fc)
     collector_charge = p.tr * reverse + junction.depletion_charge(vbc, p.cjc, p.vjc, p.mjc, p.fc)
     branches = [
@@ -148,7 +163,10 @@ def equations(p: Any, v: Voltage) -> Equations:
     ]
     if p.delay != 0:  # a second-order Bessel filter on the forward current, held in x' and y' at 1 V/A
         x, y = v("x'"), v("y'")
-        branches += [Branch("x'", None, y - forward / qb, p.delay * x), Branch("y'", None, y - x, p.delay / 3 * y)]
+        branches += [
+            Branch("x'", None, y - forward / qb, p.delay * x),
+            Branch("y'", None, y - x, p.delay / 3 * y),
+        ]
     branches.append(Branch("c'", "e'", sign * (transport if p.delay == 0 else y - reverse / qb)))
     if p.outer_cjc != 0:
         outer = junction.depletion_charge(sign * v("b", "c'"), p.outer_cjc, p.vjc, p.mjc, p.fc)
@@ -196,5 +214,23 @@ BJT = Device(
         ("tf", "tr", "cje", "cjc"),
         *((name,) for name in ("xtf", "outer_cjc", "cjs", "iss", "lateral", "rb_excess", "per_irb", "delay")),
     ),
-    lacking=frozenset({"rco", "ibe", "ibc", "tlev", "tlevc", "areab", "areac", "tbf1", "tbf2", "tbr1", "tbr2", "tikf1", "tvaf1", "tnf1", "tne1"}),
+    lacking=frozenset(
+        {
+            "rco",
+            "ibe",
+            "ibc",
+            "tlev",
+            "tlevc",
+            "areab",
+            "areac",
+            "tbf1",
+            "tbf2",
+            "tbr1",
+            "tbr2",
+            "tikf1",
+            "tvaf1",
+            "tnf1",
+            "tne1",
+        }
+    ),
 )

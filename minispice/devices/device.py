@@ -38,7 +38,14 @@ class Parameter(NamedTuple):
     aliases: tuple[str, ...] = ()
 
 
-TNOM = Parameter("tnom", None, "C", "temperature of the card; `.options tnom` if not given", CELSIUS, ("tref", "t_measured"))
+TNOM = Parameter(
+    "tnom",
+    None,
+    "C",
+    "temperature of the card; `.options tnom` if not given",
+    CELSIUS,
+    ("tref", "t_measured"),
+)
 TEMPERATURE = (
     Parameter("temp", None, "C", "this device's temperature", CELSIUS),
     Parameter("dtemp", 0, "K", "its offset from the circuit's temperature", ANY),

@@ -56,7 +56,11 @@ CARD = (
     TNOM,
     *FLICKER,
 )
-INSTANCE = (Parameter("area", 1, "", "area factor", POSITIVE), Parameter("pj", 0, "", "perimeter factor", aliases=("perim",)), *TEMPERATURE)
+INSTANCE = (
+    Parameter("area", 1, "", "area factor", POSITIVE),
+    Parameter("pj", 0, "", "perimeter factor", aliases=("perim",)),
+    *TEMPERATURE,
+)
 
 
 def _knee(p: Values) -> float:
@@ -96,13 +100,20 @@ def equations(p: Any, v: Voltage) -> Equations:
         width = raised((1 - vd / p.vj) ** 2 + 0.005, p.mj / 2)
         current += p.recombination * bounded_expm1(vd / (p.nr * ut)) * width
     if p.injection != 0:
-        current = choose(less(current, 1e-18), current, current / (1 + sqrt(maximum(current, 1e-18) * p.injection)))
+        current = choose(
+            less(current, 1e-18), current, current / (1 + sqrt(maximum(current, 1e-18) * p.injection))
+        )
     charge = p.tt * current + junction.depletion_charge(vd, p.bottom, p.vj, p.mj, p.fc)
     charge += junction.depletion_charge(vd, p.side, p.php, p.mjsw, p.fcs)
     if p.breakdown_slope != 0:
         beyond = bounded_expm1(-(vd + p.knee) / p.breakdown_slope)
         current -= p.saturation * (beyond + 1 - exp(-p.knee / p.breakdown_slope))
-    quantities = {"id": (current, "A"), "gd": (current.diff(vd), "S"), "vd": (vd, "V"), "cd": (charge.diff(vd), "F")}
+    quantities = {
+        "id": (current, "A"),
+        "gd": (current.diff(vd), "S"),
+        "vd": (vd, "V"),
+        "cd": (charge.diff(vd), "F"),
+    }
     noise = [
         Noise("shot", "a'", "c", 2 * CHARGE * (magnitude(current + p.saturation) + p.saturation)),
         Noise("flicker", "a'", "c", 0, p.kf * raised(magnitude(current), p.af)),
@@ -119,5 +130,26 @@ DIODE = Device(
     equations,
     inner=("a",),
     optional=(("recombination",), ("injection",), ("breakdown_slope",), ("tt", "bottom"), ("side",)),
-    lacking=frozenset({"ron", "roff", "vfwd", "vrev", "ikr", "jtun", "jtunsw", "tlev", "tlevc", "rth0", "tm1", "tm2", "ttt1", "ttt2", "lm", "lp", "wm", "wp"}),
+    lacking=frozenset(
+        {
+            "ron",
+            "roff",
+            "vfwd",
+            "vrev",
+            "ikr",
+            "jtun",
+            "jtunsw",
+            "tlev",
+            "tlevc",
+            "rth0",
+            "tm1",
+            "tm2",
+            "ttt1",
+            "ttt2",
+            "lm",
+            "lp",
+            "wm",
+            "wp",
+        }
+    ),
 )

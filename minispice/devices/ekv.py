@@ -104,7 +104,9 @@ def equations(p: Any, v: Voltage) -> Equations:
     vg, vs, vd = (p.polarity * u for u in (vgb, vsb, vdb))
     ut, ut_nominal = thermal_voltage(p.temp), thermal_voltage(p.tnom)
     threshold = p.vt0 + p.delvto - p.tcv * (p.temp - p.tnom)
-    specific = p.gain * p.i0 * p.w / p.l * exp(p.kappa * p.vt0 / ut_nominal + (2 + p.bex) * log(p.temp / p.tnom))
+    specific = (
+        p.gain * p.i0 * p.w / p.l * exp(p.kappa * p.vt0 / ut_nominal + (2 + p.bex) * log(p.temp / p.tnom))
+    )
     pinch_off = p.kappa * vg / (2 * ut) - p.kappa * threshold / (2 * ut)
     forward, reverse = (softplus(pinch_off - u / (2 * ut)) ** 2 for u in (vs, vd))
     early = 1 + p.early * magnitude(vdb - vsb)
@@ -112,7 +114,9 @@ def equations(p: Any, v: Voltage) -> Equations:
 
     qs, qd = (i / (sqrt(i + S.One / 4) + S.Half) for i in (forward, reverse))
     oxide = p.cox * p.w * p.l
-    source_charge, drain_charge = (2 * oxide * ut / p.kappa * _channel_charge(*q) for q in ((qs, qd), (qd, qs)))
+    source_charge, drain_charge = (
+        2 * oxide * ut / p.kappa * _channel_charge(*q) for q in ((qs, qd), (qd, qs))
+    )
     gate_charge = (1 - p.kappa) * oxide * vg + p.kappa * (source_charge + drain_charge)
     overlap_s, overlap_d = p.cgso * p.w * (vg - vs), p.cgdo * p.w * (vg - vd)
 
@@ -133,11 +137,16 @@ def equations(p: Any, v: Voltage) -> Equations:
         noise.append(Noise(f"junction_{end}", "b", end, 2 * CHARGE * (diode + 2 * leakage * area)))
 
     # The mean of the channel's local conductance: shot noise in weak inversion, 2/3 of it in strong.
-    gs, gd = (choose(less(0, i), i.diff(u) * -p.polarity * ut, 0) for i, u in ((forward, vsb), (reverse, vdb)))
+    gs, gd = (
+        choose(less(0, i), i.diff(u) * -p.polarity * ut, 0) for i, u in ((forward, vsb), (reverse, vdb))
+    )
     weight = (4 * (qs**2 + qs * qd + qd**2) + 3 * (qs + qd)) / (3 * (qs + qd + 1) * maximum(qs + qd, 1e-300))
     conductance = specific / ut * (gs + gd) / 2 * weight * early
     flicker = p.kf * raised(magnitude(drain), p.af) / (oxide * p.l / p.w if p.cox != 0 else 1)
-    noise += [Noise("channel", "d", "s", 4 * BOLTZMANN * p.temp * conductance), Noise("flicker", "d", "s", 0, flicker)]
+    noise += [
+        Noise("channel", "d", "s", 4 * BOLTZMANN * p.temp * conductance),
+        Noise("flicker", "d", "s", 0, flicker),
+    ]
 
     flipped = less(vd, vs)
     gm, gmb = p.polarity * drain.diff(vgb), -p.polarity * sum(drain.diff(u) for u in (vgb, vsb, vdb))
@@ -161,5 +170,13 @@ EKV = Device(
     GEOMETRY,
     resolve,
     equations,
-    optional=(("early",), ("cox",), ("cgso", "cgdo", "cgbo"), ("cj", "cjsw"), ("mj", "mjsw"), ("js",), ("gmin",)),
+    optional=(
+        ("early",),
+        ("cox",),
+        ("cgso", "cgdo", "cgbo"),
+        ("cj", "cjsw"),
+        ("mj", "mjsw"),
+        ("js",),
+        ("gmin",),
+    ),
 )

@@ -18,7 +18,9 @@ class _Parameters:
         return sympy.S.Zero if name in self._zeros else sympy.Symbol(name)
 
 
-def formulas(device: Device, zeros: Collection[str], report: bool) -> tuple[dict[Any, Any], list[Any], list[Any]]:
+def formulas(
+    device: Device, zeros: Collection[str], report: bool
+) -> tuple[dict[Any, Any], list[Any], list[Any]]:
     """The controls, the formulas and their labels, with nodes numbered as in `device.nodes`.
 
     Labels are ["f" or "q", plus, minus] for the currents and charges of branches. In a report they
@@ -44,7 +46,9 @@ def formulas(device: Device, zeros: Collection[str], report: bool) -> tuple[dict
         for source in equations.noise:
             for kind, density in (("white", source.white), ("flicker", source.flicker)):
                 if density != 0:
-                    rows.append((p.m * density, [kind, source.name, number[source.plus], number[source.minus]]))
+                    rows.append(
+                        (p.m * density, [kind, source.name, number[source.plus], number[source.minus]])
+                    )
     else:
         for branch in equations.branches:
             for kind, value in (("f", branch.current), ("q", branch.charge)):

@@ -18,7 +18,9 @@ def current(v: Expression, saturation: Expression, slope: Expression) -> Express
     return saturation * choose(less(x, -3), -1 - (3 / math.e) ** 3 / x**3, bounded_expm1(x))
 
 
-def depletion_charge(v: Expression, c0: Expression, potential: Expression, grading: Expression, fc: Expression) -> Expression:
+def depletion_charge(
+    v: Expression, c0: Expression, potential: Expression, grading: Expression, fc: Expression
+) -> Expression:
     """The integral of c0 (1 - v/potential)^-grading, which continues as a line above fc potential."""
     from minispice.devices.symbolic import choose, equal, exp, expm1, log1p, minimum
 
@@ -40,7 +42,9 @@ def potential_at(potential: float, temp: float, tnom: float) -> float:
     return (potential - band_gap(tnom)) * ratio + band_gap(temp) - 3 * thermal_voltage(temp) * math.log(ratio)
 
 
-def depletion_at(c0: float, potential: float, grading: float, temp: float, tnom: float) -> tuple[float, float]:
+def depletion_at(
+    c0: float, potential: float, grading: float, temp: float, tnom: float
+) -> tuple[float, float]:
     """Zero-bias capacitance and built-in potential at a temperature."""
     if temp == tnom:
         return c0, potential

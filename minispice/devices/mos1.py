@@ -92,7 +92,11 @@ def resolve(p: Values) -> Setup:
         raise ValueError("the channel is no longer than 2 ld")
     phi = max(junction.potential_at(p["phi"], temp, tnom), 0.01)
     gap_change = junction.band_gap(tnom) - junction.band_gap(temp)
-    p["built_in"] = sign * (p["vto"] + p["delvto"] + gap_change / 2) - p["gamma"] * math.sqrt(p["phi"]) + (phi - p["phi"]) / 2
+    p["built_in"] = (
+        sign * (p["vto"] + p["delvto"] + gap_change / 2)
+        - p["gamma"] * math.sqrt(p["phi"])
+        + (phi - p["phi"]) / 2
+    )
     p["phi"], p["modulation"] = phi, p["lambda"]
     p["beta"] = p["kp"] * (temp / tnom) ** -1.5 * p["w"] / p["l"]
     p["flicker"] = p["kf"] / (p["w"] * p["l"] * (p["cox"] or OXIDE_PERMITTIVITY / 1e-7) ** 2)
@@ -125,11 +129,14 @@ def equations(p: Any, v: Voltage) -> Equations:
 
     oxide, both = p.cox * p.w * p.l, maximum(near + far, 1e-30)
     near_charge, far_charge = (
-        2 * oxide * (3 * a**3 + 6 * a**2 * b + 4 * a * b**2 + 2 * b**3) / (15 * both**2) for a, b in ((near, far), (far, near))
+        2 * oxide * (3 * a**3 + 6 * a**2 * b + 4 * a * b**2 + 2 * b**3) / (15 * both**2)
+        for a, b in ((near, far), (far, near))
     )
     # Below threshold the gate faces the bulk, through the oxide and the depletion layer in series.
     surface = vg - near - (p.built_in - p.phi)
-    depletion = choose(less(surface, 0), surface, p.gamma * (sqrt(p.gamma**2 / 4 + surface + 1e-30) - p.gamma / 2))
+    depletion = choose(
+        less(surface, 0), surface, p.gamma * (sqrt(p.gamma**2 / 4 + surface + 1e-30) - p.gamma / 2)
+    )
     to_source = choose(flipped, far_charge, near_charge) + p.cgso * p.w * (vg - vs)
     to_drain = choose(flipped, near_charge, far_charge) + p.cgdo * p.w * (vg - vd)
     branches = [
@@ -138,7 +145,10 @@ def equations(p: Any, v: Voltage) -> Equations:
         Branch("g", "d'", 0, p.polarity * to_drain),
         Branch("g", "b", 0, p.polarity * (oxide * depletion + p.cgbo * p.l * vg)),
     ]
-    for end, u, saturation, bottom, side in (("s'", vs, p.is_s, p.bottom_s, p.side_s), ("d'", vd, p.is_d, p.bottom_d, p.side_d)):
+    for end, u, saturation, bottom, side in (
+        ("s'", vs, p.is_s, p.bottom_s, p.side_s),
+        ("d'", vd, p.is_d, p.bottom_d, p.side_d),
+    ):
         charge = junction.depletion_charge(-u, bottom, p.potential, p.mj, p.fc)
         charge += junction.depletion_charge(-u, side, p.potential, p.mjsw, p.fc)
         diode = junction.current(-u, saturation, thermal_voltage(p.temp)) - p.gmin * u

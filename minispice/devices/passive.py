@@ -48,7 +48,14 @@ INSTANCE = {
 }
 CARD = {
     "r": (
-        Parameter("nominal", None, "ohm", "value if the element has none; on a PSpice card (RES, CAP, IND) a factor on its value", ANY, ("r", "res")),
+        Parameter(
+            "nominal",
+            None,
+            "ohm",
+            "value if the element has none; on a PSpice card (RES, CAP, IND) a factor on its value",
+            ANY,
+            ("r", "res"),
+        ),
         Parameter("rsh", 0, "ohm", "sheet resistance"),
         Parameter("tce", 0, "%/K", "exponential temperature coefficient", ANY),
         *_ETCHING,
@@ -56,17 +63,37 @@ CARD = {
         TNOM,
     ),
     "c": (
-        Parameter("nominal", None, "F", "value if the element has none; on a PSpice card (RES, CAP, IND) a factor on its value", ANY, ("c", "cap")),
+        Parameter(
+            "nominal",
+            None,
+            "F",
+            "value if the element has none; on a PSpice card (RES, CAP, IND) a factor on its value",
+            ANY,
+            ("c", "cap"),
+        ),
         Parameter("cj", 0, "F/m^2", "capacitance per area", aliases=("cox",)),
         Parameter("cjsw", 0, "F/m", "capacitance per perimeter", aliases=("capsw",)),
         *_ETCHING,
         *HEATING,
         TNOM,
     ),
-    "l": (Parameter("nominal", None, "H", "value if the element has none; on a PSpice card (RES, CAP, IND) a factor on its value", ANY, ("l", "ind")), *HEATING, TNOM),
+    "l": (
+        Parameter(
+            "nominal",
+            None,
+            "H",
+            "value if the element has none; on a PSpice card (RES, CAP, IND) a factor on its value",
+            ANY,
+            ("l", "ind"),
+        ),
+        *HEATING,
+        TNOM,
+    ),
 }
 TYPES = {"r": ("r", "res"), "c": ("c", "cap"), "l": ("l", "ind")}
-LACKING = frozenset({"lser", "rlshunt", "vc1", "vc2", "il1", "il2", "kf", "hc", "bs", "di", "thick", "nt", "del"})
+LACKING = frozenset(
+    {"lser", "rlshunt", "vc1", "vc2", "il1", "il2", "kf", "hc", "bs", "di", "thick", "nt", "del"}
+)
 
 
 def heating(p: Values) -> float:

@@ -40,6 +40,8 @@ class Call(NamedTuple):
     index: np.ndarray
     constants: np.ndarray
     outputs: int  # of one block
+    numbers: bytes | memoryview  # equal for equal values
+    owner: object = None  # of other memory that it reads
 
 
 class NoiseSource(NamedTuple):
@@ -71,7 +73,7 @@ class Batch(Protocol):
 
     def stamps(self) -> Stamps: ...
 
-    def call(self, place: Ints, limited: np.ndarray) -> Call:
+    def call(self, place: Ints, x: Floats, out: Floats, signals: np.ndarray) -> Call:
         """`place` says where each unknown lies in x."""
 
     def quantities(self, x: Floats, instance: int | None = None) -> dict[str, tuple[Floats, str]]:
@@ -81,7 +83,9 @@ class Batch(Protocol):
 
 
 @functools.cache
-def kernel_for(device: Device, zeros: frozenset[str], report: bool = False, target: Target | None = None) -> Kernel:
+def kernel_for(
+    device: Device, zeros: frozenset[str], report: bool = False, target: Target | None = None
+) -> Kernel:
     def build() -> Formulas:
         return Formulas(len(device.nodes), *formulas(device, zeros, report), not report)
 
@@ -129,24 +133,42 @@ class KernelBatch:
 
         def rows(items: list[tuple[int, ...]], width: int) -> Ints:
             """Instance by instance, so that a large circuit is walked through once."""
-            table = np.array([[-1 if i is None else i for i in item] for item in items], np.int32).reshape(-1, width)
+            table = np.array([[-1 if i is None else i for i in item] for item in items], np.int32).reshape(
+                -1, width
+            )
             result = nodes[:, table.clip(max=nodes.shape[1] - 1)]
             result[:, :, 0] = first[:, None] + table[:, 0] * kernel.width
             return result.reshape(-1, width)
 
         labels, count = kernel.labels, len(kernel.labels)
-        branches = [rows([(k, *label[1:]) for k, label in enumerate(labels) if label[0] == kind], 3) for kind in "fq"]
+        branches = [
+            rows([(k, *label[1:]) for k, label in enumerate(labels) if label[0] == kind], 3) for kind in "fq"
+        ]
         slopes = [
-            rows([(count + k, *labels[v][1:], *kernel.controls[c]) for k, (v, c) in enumerate(kernel.slopes) if labels[v][0] == kind], 5)
+            rows(
+                [
+                    (count + k, *labels[v][1:], *kernel.controls[c])
+                    for k, (v, c) in enumerate(kernel.slopes)
+                    if labels[v][0] == kind
+                ],
+                5,
+            )
             for kind in "fq"
         ]
         return Stamps(*branches, *slopes)
 
-    def call(self, place: Ints, limited: np.ndarray) -> Call:
+    def call(self, place: Ints, x: Floats, out: Floats, signals: np.ndarray) -> Call:
         kernel = self._kernel
         index = kernel.blocked(place[self.terminals])
         constants = kernel.constants(self._parameters(kernel), len(self.elements))
-        return Call(kernel.address, len(index), index, constants.reshape(len(index), len(constants) // len(index)), kernel.outputs * kernel.width)
+        return Call(
+            kernel.address,
+            len(index),
+            index,
+            constants.reshape(len(index), len(constants) // len(index)),
+            kernel.outputs * kernel.width,
+            constants.data,
+        )
 
     def _report(self, x: Floats, instance: int | None = None) -> list[tuple[list[Any], Floats]]:
         if self.device.variant:
@@ -160,11 +182,22 @@ class KernelBatch:
         return list(zip(kernel.labels, table.T, strict=True))
 
     def quantities(self, x: Floats, instance: int | None = None) -> dict[str, tuple[Floats, str]]:
-        return {label[1]: (values, label[2]) for label, values in self._report(x, instance) if label[0] == "quantity"}
+        return {
+            label[1]: (values, label[2])
+            for label, values in self._report(x, instance)
+            if label[0] == "quantity"
+        }
 
     def noise(self, x: Floats) -> list[NoiseSource]:
         sources = []
         for (kind, _, *ends), density in self._report(x):
             if kind != "quantity":
-                sources.append(NoiseSource(self.elements, self.terminals[:, ends[0]], self.terminals[:, ends[1]], spectrum(density, kind == "flicker")))
+                sources.append(
+                    NoiseSource(
+                        self.elements,
+                        self.terminals[:, ends[0]],
+                        self.terminals[:, ends[1]],
+                        spectrum(density, kind == "flicker"),
+                    )
+                )
         return sources

@@ -15,17 +15,34 @@ _Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 
 def _build() -> cache.Entry:
     from minispice.compiler.native import link
-    from minispice.engine.compiled import assembly, lu, newton, stepping, waveforms
+    from minispice.engine.compiled import assembly, hosting, lu, newton, stepping, waveforms
 
-    entries = [assembly.sample, lu.choose_pivots, lu.find_fill, newton.settle, newton.check_balance, waveforms.drive]
-    return link([*entries, stepping.begin, stepping.advance], machine.host())
+    entries = [
+        assembly.sample,
+        lu.choose_pivots,
+        lu.find_fill,
+        newton.settle,
+        newton.check_balance,
+        waveforms.drive,
+    ]
+    return link(
+        [*entries, stepping.begin, stepping.advance, hosting.evaluate_hosted, hosting.limit_junction],
+        machine.host(),
+    )
+
+
+@functools.cache
+def address(name: str) -> int:
+    here = Path(__file__).parent
+    key = "engine|" + cache.source_digest(
+        here / "compiled", here / "workspace.py", here / "osdi_abi.py", Path(__file__)
+    )
+    return machine.library(key, machine.host(), _build, "the engine (under a minute)").address(name)
 
 
 @functools.cache
 def _function(name: str) -> Callable[[int], int]:
-    here = Path(__file__).parent
-    key = "engine|" + cache.source_digest(here / "compiled", here / "workspace.py", Path(__file__))
-    return _Entry(machine.library(key, machine.host(), _build, "the engine (under a minute)").address(name))
+    return _Entry(address(name))
 
 
 def run(name: str, struct: Struct) -> int:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from minispice.engine.network import Kind, Network, VoltageBranch, current_name
 from minispice.engine.nonlinear_elements import BUILT_IN, NonlinearElements, built_in
 from minispice.netlist.circuit import Circuit, Element, Part
 from minispice.netlist.expression import Probe, walk
+
+if TYPE_CHECKING:
+    from minispice.engine.hosted_elements import HostedElements
 
 
 def _sensed(parts: Iterable[Part]) -> Iterator[Probe]:
@@ -36,7 +40,9 @@ def _add_ammeters(net: Network, probes: Iterable[Probe]) -> dict[str, list[int]]
             continue  # whoever asked reports it, with its line
         if (element.name, terminal) not in net.currents:
             nodes = moved.setdefault(element.name, [net.nodes[node] for node in element.nodes])
-            current = net.currents[element.name, terminal] = net.unknown(current_name(element, terminal), Kind.CURRENT)
+            current = net.currents[element.name, terminal] = net.unknown(
+                current_name(element, terminal), Kind.CURRENT
+            )
             inner = net.unknown(f"v({element.nodes[terminal]})", Kind.VOLTAGE)
             add_branch(net, nodes[terminal], inner, current)
             net.branches.append(VoltageBranch(element, nodes[terminal], inner, current, False))
@@ -47,27 +53,56 @@ def _add_ammeters(net: Network, probes: Iterable[Probe]) -> dict[str, list[int]]
 
 def _node_table(net: Network, elements: list[Element], moved: dict[str, list[int]]) -> np.ndarray:
     names = itertools.chain.from_iterable([element.nodes for element in elements])
-    table = np.array(list(map(net.nodes.__getitem__, names)), np.int32).reshape(len(elements), len(elements[0].nodes))
+    table = np.array(list(map(net.nodes.__getitem__, names)), np.int32).reshape(
+        len(elements), len(elements[0].nodes)
+    )
     for row, element in enumerate(elements) if moved else ():
         table[row] = moved.get(element.name, table[row])
     return table
 
 
+def _host(net: Network, hdl: Sequence[Mapping[str, bytes]], noisy: bool) -> HostedElements:
+    from minispice.engine import osdi_library
+    from minispice.engine.hosted_elements import HostedElements
+
+    return HostedElements(
+        net, {name: module for files in hdl for name, module in osdi_library.load(files).items()}, noisy
+    )
+
+
 def _unsupported(element: Element) -> NetlistError:
+    from minispice.engine.hosted_elements import STANDARD
+
     model, letter = element.part.model, element.part.kind
     assert model
     types, levels = BUILT_IN.get(letter, ((), {}))
-    if model.kind in types:
-        known = ", ".join(level for level in levels if level)
-        return NetlistError(f"minispice has no {model.kind} model of level {model.level}", model.place, f"it has levels {known}")
-    hint = f"{letter.upper()} elements take " + " or ".join(types) if types else ""
-    return NetlistError(f"{element.name} cannot use the model {model.name}, of type {model.kind}", element.place, hint)
+    known = [*(levels if model.kind in types else ()), *STANDARD.get((letter, model.kind), ())]
+    if known:
+        return NetlistError(
+            f"minispice has no {model.kind} model of level {model.level}",
+            model.place,
+            "it has levels " + ", ".join(filter(None, known)),
+        )
+    hint = f"{letter.upper()} elements take " + ", ".join(
+        dict.fromkeys([*types, *(kind for own, kind in STANDARD if own == letter)])
+    )
+    return NetlistError(
+        f"{element.name} cannot use the model {model.name}, of type {model.kind}", element.place, hint
+    )
 
 
-def elaborate(circuit: Circuit, currents: Iterable[Probe] = (), faults: Faults | None = None, whole: bool = True) -> Network:
+def elaborate(
+    circuit: Circuit,
+    currents: Iterable[Probe] = (),
+    faults: Faults | None = None,
+    whole: bool = True,
+    hdl: Sequence[Mapping[str, bytes]] = (),
+    noisy: bool = False,
+) -> Network:
     """`currents` are those that outputs will read. With `faults`, they are collected there.
 
     A circuit that is not `whole` lacks cards at fault, so a reference to something missing is no new fault.
+    Only a `noisy` network has the nodes that some hosted models need for their noise alone.
     """
     net, found = Network(circuit), faults or Faults()
     groups: dict[Part, list[Element]] = {}
@@ -78,9 +113,12 @@ def elaborate(circuit: Circuit, currents: Iterable[Probe] = (), faults: Faults |
     for part, elements in groups.items():
         if part.output == "v" or (part.kind in "vleh" and part.formula is None):
             for element in elements:
-                net.currents[element.name, 0] = net.unknown(current_name(element, 0), Kind.CURRENT, shown=True)
+                net.currents[element.name, 0] = net.unknown(
+                    current_name(element, 0), Kind.CURRENT, shown=True
+                )
     moved = _add_ammeters(net, [*_sensed(groups), *currents])
     linear, nonlinear = LinearElements(net), NonlinearElements(net)
+    hosted: HostedElements | None = None
     for part, elements in sorted(groups.items(), key=lambda group: group[0].kind == "k"):
         element = elements[0]
         nodes = _node_table(net, elements, moved)
@@ -95,14 +133,26 @@ def elaborate(circuit: Circuit, currents: Iterable[Probe] = (), faults: Faults |
             elif device := built_in(element):
                 nonlinear.add_devices(device, elements, nodes)
             else:
-                raise _unsupported(element)
+                hosted = hosted or _host(net, hdl, noisy)
+                if (module := hosted.module_for(element)) is None:
+                    raise _unsupported(element)
+                hosted.add(module, elements, nodes)
         except NetlistError as fault:
             if whole or not (part.references or part.formula is not None):
                 found.add(fault, element.place)
         except (ValueError, ArithmeticError) as error:
-            reason = error if isinstance(error, ValueError) and "math" not in str(error) else "its values are out of range"
-            found.add(NetlistError(f"{element.name}: {reason}", element.place, "check its values and its model's"))
-    for terms, value in ((net.conductances, circuit.options.gshunt), (net.capacitances, circuit.options.cshunt)):
+            reason = (
+                error
+                if isinstance(error, ValueError) and "math" not in str(error)
+                else "its values are out of range"
+            )
+            found.add(
+                NetlistError(f"{element.name}: {reason}", element.place, "check its values and its model's")
+            )
+    for terms, value in (
+        (net.conductances, circuit.options.gshunt),
+        (net.capacitances, circuit.options.cshunt),
+    ):
         for node in list(net.nodes.values())[1:] if value else ():
             terms.add(node, 0, node, 0, value)
     if not faults:

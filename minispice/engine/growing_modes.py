@@ -34,8 +34,13 @@ class GrowthGuard:
     def __init__(self, system: System, stepper: Stepper) -> None:
         self._system, self._stepper = system, stepper
         net = system.net
-        passive = not net.batches and (net.capacitances.values[net.kinds[net.capacitances.rows[:, 0]] == 0] >= 0).all()
-        passive = passive and all(e.part.kind in "rclkvi" and e.part.values.get("r", 0) >= 0 for e in net.circuit.elements)
+        passive = (
+            not net.batches
+            and (net.capacitances.values[net.kinds[net.capacitances.rows[:, 0]] == 0] >= 0).all()
+        )
+        passive = passive and all(
+            e.part.kind in "rclkvi" and e.part.values.get("r", 0) >= 0 for e in net.circuit.elements
+        )
         self._states = np.flatnonzero(system.stores_charge)
         looks = np.clip(0.04 / _cost(system.size, len(self._states)), 3, 100)
         self._spacing = stepper.stop / looks
@@ -48,7 +53,9 @@ class GrowthGuard:
             stepper.set(look_time=math.inf, calm_look_time=math.inf)
 
     def _schedule(self, now: float, spacing: float) -> None:
-        self._stepper.set(calm_look_time=now + spacing, look_time=now + max(self._spacing, self._stepper.stop / 6))
+        self._stepper.set(
+            calm_look_time=now + spacing, look_time=now + max(self._spacing, self._stepper.stop / 6)
+        )
 
     def _modes(self, step: float) -> np.ndarray:
         """Eigenvalues mu of (G + alpha C)^-1 alpha C are alpha / (alpha - lambda)."""
@@ -74,7 +81,11 @@ class GrowthGuard:
         growing = rates[(rates.real * (s.stop - now) > 5) & (rates.real > 1e-4 * np.abs(rates))]
         fastest = complex(growing[np.abs(growing).argmax()]) if len(growing) else 0j
         guarded = s.guard_step < s.step and s.guard_step < s.max_step
-        self._growth = self._growth + fastest.real * (now - self._since) if guarded and fastest and s.history.errors[1] < 1e-6 else 0.0
+        self._growth = (
+            self._growth + fastest.real * (now - self._since)
+            if guarded and fastest and s.history.errors[1] < 1e-6
+            else 0.0
+        )
         self._since, self._given_up = now, self._given_up and bool(fastest)
         cap = _RADIANS_PER_STEP / abs(fastest) if fastest else math.inf
         too_fast = fastest.imag and step > 4 * cap and (s.stop - now) / cap > _MOST_STEPS
@@ -90,11 +101,23 @@ class GrowthGuard:
         if cap < min(step * 1.5, s.max_step) and not fastest.imag:
             s.look_time = s.calm_look_time = min(s.look_time, now + 150 * cap)
         elif cap < math.inf and guarded:
-            s.look_time = s.calm_look_time = min(s.look_time, now + max(2 * _PATIENCE / fastest.real, self._spacing / 4))
+            s.look_time = s.calm_look_time = min(
+                s.look_time, now + max(2 * _PATIENCE / fastest.real, self._spacing / 4)
+            )
 
     def _give_up(self, rate: complex, too_fast: bool) -> None:
         self._given_up, self._lasting = True, math.inf
-        mode = f"an oscillation at {engineering(abs(rate.imag) / (2 * math.pi), 'Hz', 3)}" if rate.imag else "a mode"
-        advice = "the steps are far too long to show it" if too_fast else "nothing disturbs it; move a node off its rest with .ic"
+        mode = (
+            f"an oscillation at {engineering(abs(rate.imag) / (2 * math.pi), 'Hz', 3)}"
+            if rate.imag
+            else "a mode"
+        )
+        advice = (
+            "the steps are far too long to show it"
+            if too_fast
+            else "nothing disturbs it; move a node off its rest with .ic"
+        )
         when = engineering(self._stepper.time, "s", 3)
-        warn(f"the circuit is unstable at t = {when}: {mode} would grow e-fold every {engineering(1 / rate.real, 's', 3)}, but {advice}")
+        warn(
+            f"the circuit is unstable at t = {when}: {mode} would grow e-fold every {engineering(1 / rate.real, 's', 3)}, but {advice}"
+        )

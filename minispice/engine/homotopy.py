@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 from minispice.engine import interrupts
 from minispice.engine.system import System
-from minispice.engine.workspace import DIVERGED, DONE
+from minispice.engine.workspace import DIVERGED, DONE, DYNAMIC, STATIC
 
 _NEGLIGIBLE = 1e-30  # S
 
@@ -21,11 +21,15 @@ def newton(system: System, iterations: int = 150) -> bool:
     e = system.equations
     start = e.x.copy()
     e.stride[:] = 0
-    at_once = e.most_iterations = max(1, min(iterations, (20_000 if e.factors.external else 1_000_000) // (e.entries + 1)))
+    at_once = e.most_iterations = max(
+        1, min(iterations, (20_000 if e.factors.external else 1_000_000) // (e.entries + 1))
+    )
+    system.run("check_balance")  # hosted models limit each step from the point before
     for _ in range(0, iterations, at_once):
         interrupts.check()
-        if (status := system.run("settle")) != DIVERGED:
-            break
+        with system.mode(DYNAMIC if e.alpha else STATIC):
+            if (status := system.run("settle")) != DIVERGED:
+                break
     if status != DONE:
         e.x[:] = start
     system.last_status = status

@@ -30,7 +30,10 @@ def check() -> None:
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
     """Inside, Ctrl-C is raised only by `check`. Raised inside a ctypes callback, it would be lost."""
-    ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
     if not ours:
         yield
         return

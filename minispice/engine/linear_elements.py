@@ -25,9 +25,15 @@ _DRIVE = (
     Parameter("acphase", 0, "deg", "small-signal phase", ANY),
 )
 TABLES = {
-    "v": (*_DRIVE, Parameter("rser", 0, "ohm", "series resistance"), Parameter("cpar", 0, "F", "parallel capacitance")),
+    "v": (
+        *_DRIVE,
+        Parameter("rser", 0, "ohm", "series resistance"),
+        Parameter("cpar", 0, "F", "parallel capacitance"),
+    ),
     "i": _DRIVE,
-    "k": (Parameter("k", None, "", "coupling", ANY._replace(text="from -1 to 1", holds=lambda k: abs(k) <= 1)),),
+    "k": (
+        Parameter("k", None, "", "coupling", ANY._replace(text="from -1 to 1", holds=lambda k: abs(k) <= 1)),
+    ),
     **dict.fromkeys("efgh", (Parameter("gain", None, "", "gain", ANY),)),
 }
 
@@ -38,7 +44,9 @@ def add_branch(net: Network, plus: int, minus: int, current: int) -> None:
     net.conductances.add(current, 0, plus, minus, 1.0)
 
 
-def add_resistance(net: Network, element: Element, name: str, plus: int, minus: int, ohms: float, kelvin: float) -> None:
+def add_resistance(
+    net: Network, element: Element, name: str, plus: int, minus: int, ohms: float, kelvin: float
+) -> None:
     """At 0 kelvin it makes no noise."""
     if abs(ohms) >= SMALL_RESISTANCE:
         net.conductances.add(plus, minus, plus, minus, 1 / ohms)
@@ -93,7 +101,9 @@ class LinearElements:
         if not p["rser"]:
             return plus
         inner = self.net.unknown(f"v({element.name}#rser)", Kind.VOLTAGE)
-        add_resistance(self.net, element, "rser", plus, inner, p["rser"] / m, p["temp"] * (element.part.kind != "v"))
+        add_resistance(
+            self.net, element, "rser", plus, inner, p["rser"] / m, p["temp"] * (element.part.kind != "v")
+        )
         return inner
 
     def _r(self, element: Element, nodes: Sequence[int], p: Values, m: float) -> None:
@@ -102,10 +112,14 @@ class LinearElements:
             if not p["value"]:
                 raise NetlistError(f"{element.name}: a resistor with ac= cannot be 0 at DC")
             conductance = m / (p["ac"] * p["factor"] * passive.heating(p))
-            self.net.small_signal[self.net.conductances.add(plus, minus, plus, minus, m / p["value"])] = conductance
+            self.net.small_signal[self.net.conductances.add(plus, minus, plus, minus, m / p["value"])] = (
+                conductance
+            )
             self.net.add_thermal_noise([element], [nodes], conductance, p["temp"] * bool(p["noisy"]))
         else:
-            add_resistance(self.net, element, "thermal", plus, minus, p["value"] / m, p["temp"] * bool(p["noisy"]))
+            add_resistance(
+                self.net, element, "thermal", plus, minus, p["value"] / m, p["temp"] * bool(p["noisy"])
+            )
 
     def _c(self, element: Element, nodes: Sequence[int], p: Values, m: float) -> None:
         plus, minus = self._parasitics(element, nodes, p, m), nodes[1]
@@ -131,21 +145,29 @@ class LinearElements:
         for name in element.part.references:
             if self.net.element(name).name not in self._coils:
                 raise NetlistError(f"{element.name}: {name} is not a linear inductor")
-        for (a, first, _), (b, second, _) in itertools.permutations(map(self._coils.__getitem__, element.part.references), 2):
+        for (a, first, _), (b, second, _) in itertools.permutations(
+            map(self._coils.__getitem__, element.part.references), 2
+        ):
             self.net.capacitances.add(a, 0, b, 0, -p["k"] * math.sqrt(abs(first * second)))
 
     def _source(self, element: Element, plus: int, minus: int, scale: float, p: Values) -> None:
         dc = 0.0 if p["dc"] is None and not element.part.waveform else p["dc"]
-        self.net.sources.append(Source(element, plus, minus, scale, dc, cmath.rect(p["ac"], math.radians(p["acphase"]))))
+        self.net.sources.append(
+            Source(element, plus, minus, scale, dc, cmath.rect(p["ac"], math.radians(p["acphase"])))
+        )
 
     def _v(self, element: Element, nodes: Sequence[int], p: Values, m: float) -> None:
-        self._source(element, self._own_current(element, self._parasitics(element, nodes, p, m), nodes[1]), 0, -1.0, p)
+        self._source(
+            element, self._own_current(element, self._parasitics(element, nodes, p, m), nodes[1]), 0, -1.0, p
+        )
 
     def _i(self, element: Element, nodes: Sequence[int], p: Values, m: float) -> None:
         self._source(element, nodes[0], nodes[1], m, p)
 
     def _e(self, element: Element, nodes: Sequence[int], p: Values, m: float) -> None:
-        self.net.conductances.add(self._own_current(element, nodes[0], nodes[1]), 0, nodes[2], nodes[3], -p["gain"])
+        self.net.conductances.add(
+            self._own_current(element, nodes[0], nodes[1]), 0, nodes[2], nodes[3], -p["gain"]
+        )
 
     def _g(self, element: Element, nodes: Sequence[int], p: Values, m: float) -> None:
         self.net.conductances.add(nodes[0], nodes[1], nodes[2], nodes[3], p["gain"] * m)
@@ -156,7 +178,9 @@ class LinearElements:
 
     def _h(self, element: Element, nodes: Sequence[int], p: Values, m: float) -> None:
         sensed, copies = sensed_current(self.net, Probe("i", element.part.references))
-        self.net.conductances.add(self._own_current(element, nodes[0], nodes[1], ideal=False), 0, sensed, 0, -p["gain"] / copies)
+        self.net.conductances.add(
+            self._own_current(element, nodes[0], nodes[1], ideal=False), 0, sensed, 0, -p["gain"] / copies
+        )
 
 
 def sensed_current(net: Network, probe: Probe) -> tuple[int, float]:

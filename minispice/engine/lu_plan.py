@@ -49,7 +49,9 @@ def _phases(owner: np.ndarray, level: np.ndarray, before: np.ndarray, after: np.
     return phase
 
 
-def plan(rows: np.ndarray, columns: np.ndarray, pivot_row: np.ndarray, pivot_column: np.ndarray, bounds: np.ndarray) -> dict[str, Any] | None:
+def plan(
+    rows: np.ndarray, columns: np.ndarray, pivot_row: np.ndarray, pivot_column: np.ndarray, bounds: np.ndarray
+) -> dict[str, Any] | None:
     """The fields of `Factors`, or None if the fill is too heavy. `bounds` part the rows among the threads."""
     n, each = len(pivot_row), np.arange(len(pivot_row))
     rows, columns = np.argsort(pivot_row)[rows], np.argsort(pivot_column)[columns]
@@ -80,20 +82,30 @@ def plan(rows: np.ndarray, columns: np.ndarray, pivot_row: np.ndarray, pivot_col
     origin[entry(rows, columns)] = np.arange(len(rows))
     upper_start = np.searchsorted(position[upper[0]], np.arange(n + 1))
     counts = np.diff(upper_start)[position[lower[1]]]
-    left, right = np.repeat(np.arange(lower.shape[1]), counts), _ranges(upper_start[position[lower[1]]], counts)
+    left, right = (
+        np.repeat(np.arange(lower.shape[1]), counts),
+        _ranges(upper_start[position[lower[1]]], counts),
+    )
     updates = np.stack([entry(lower[0, left], upper[1, right]), first_lower + left, n + right], axis=1)
 
     of_pivot, of_lower = (stage + level)[pivots], stage[lower[0]] + level[lower[1]]
     groups = np.append(np.union1d(of_pivot, of_lower[left]), (len(bounds) - 1) * phases * levels)
     stages = np.arange((len(bounds) - 1) * phases + 1) * levels
     by_group, by_stage = np.searchsorted(of_pivot, groups), np.searchsorted(of_pivot, stages)
-    phase_starts = [by_stage, n + upper_start[by_stage], first_lower + np.searchsorted(of_lower, stages), 3 * np.searchsorted(groups, stages)]
+    phase_starts = [
+        by_stage,
+        n + upper_start[by_stage],
+        first_lower + np.searchsorted(of_lower, stages),
+        3 * np.searchsorted(groups, stages),
+    ]
     return {
         "costly": len(updates) > 10 * len(keys),
         "phases": phases,
         "entries": np.zeros(len(keys)),
         "origin": origin,
-        "level_starts": np.stack([by_group, n + upper_start[by_group], 3 * np.searchsorted(of_lower[left], groups)], axis=1).ravel(),
+        "level_starts": np.stack(
+            [by_group, n + upper_start[by_group], 3 * np.searchsorted(of_lower[left], groups)], axis=1
+        ).ravel(),
         "phase_starts": np.stack(phase_starts, axis=1).ravel(),
         "pivot_of": np.concatenate([each, position[upper[0]], position[lower[1]]]),
         "updates": updates.ravel(),

@@ -138,13 +138,18 @@ class Network:
     def node(self, name: str) -> int:
         found = self.nodes.get(name, self.nodes.get(name.replace(":", "."), 0 if name == "gnd" else None))
         if found is None:
-            raise NetlistError(f"there is no node '{name}'", hint=suggest(name, self.nodes, "a node inside x1 is x1.name"))
+            raise NetlistError(
+                f"there is no node '{name}'", hint=suggest(name, self.nodes, "a node inside x1 is x1.name")
+            )
         return found
 
     def element(self, name: str) -> Element:
         found = self.circuit.find(name)
         if found is None:
-            raise NetlistError(f"there is no element '{name}'", hint=suggest(name, self.circuit.by_name, "an element inside x1 is x1.name"))
+            raise NetlistError(
+                f"there is no element '{name}'",
+                hint=suggest(name, self.circuit.by_name, "an element inside x1 is x1.name"),
+            )
         return found
 
     def source(self, name: str) -> int:
@@ -159,9 +164,17 @@ class Network:
         element = self.element(probe.names[0])
         letters = {"m": "dgsb", "j": "dgs", "q": "cbes", "d": "ac"}.get(element.part.kind, "")
         wanted = probe.names[1] if len(probe.names) > 1 else "1"
-        index = int(wanted) - 1 if wanted.isdecimal() and len(wanted) < 4 else letters.find(wanted) if len(wanted) == 1 else -1
+        index = (
+            int(wanted) - 1
+            if wanted.isdecimal() and len(wanted) < 4
+            else letters.find(wanted)
+            if len(wanted) == 1
+            else -1
+        )
         if not 0 <= index < len(element.nodes):
-            raise NetlistError(f"{element.name} has no terminal '{wanted}'", hint="name it by its letter or its number")
+            raise NetlistError(
+                f"{element.name} has no terminal '{wanted}'", hint="name it by its letter or its number"
+            )
         return element, index
 
     def ends(self, probe: Probe) -> tuple[int, int]:
@@ -171,7 +184,9 @@ class Network:
         element, terminal = self.terminal(probe)
         return self.currents[element.name, terminal], 0
 
-    def add_thermal_noise(self, elements: Sequence[Element], ends: ArrayLike, conductance: float, kelvin: float) -> None:
+    def add_thermal_noise(
+        self, elements: Sequence[Element], ends: ArrayLike, conductance: float, kelvin: float
+    ) -> None:
         if kelvin:
             self._resistors.append((elements, ends, 4 * BOLTZMANN * kelvin * abs(conductance)))
 
@@ -180,11 +195,15 @@ class Network:
             groups, ends, densities = zip(*self._resistors, strict=True)
             plus, minus = np.concatenate(ends).T
             at_1_hz = np.repeat(densities, [len(group) for group in groups])
-            yield NoiseSource([element for group in groups for element in group], plus, minus, spectrum(at_1_hz))
+            yield NoiseSource(
+                [element for group in groups for element in group], plus, minus, spectrum(at_1_hz)
+            )
         for batch in self.batches:
             yield from batch.noise(x)
 
-    def add_junctions(self, anodes: ArrayLike, cathodes: ArrayLike, slope: float, saturation: float, offset: float = 0) -> None:
+    def add_junctions(
+        self, anodes: ArrayLike, cathodes: ArrayLike, slope: float, saturation: float, offset: float = 0
+    ) -> None:
         """The critical voltage is where the exponential bends most sharply."""
         critical = offset + slope * np.log(slope / (np.sqrt(2) * max(saturation, 1e-200)))
         self.junctions.append(np.column_stack(np.broadcast_arrays(anodes, cathodes, slope, critical)))

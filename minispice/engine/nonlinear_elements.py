@@ -33,7 +33,12 @@ BUILT_IN: dict[str, tuple[tuple[str, ...], dict[str, Device]]] = {
     "s": (("sw", "vswitch"), {"": SWITCH, "1": SWITCH}),
     "w": (("csw", "iswitch"), {"": SWITCH, "1": SWITCH}),
 }
-_BEHAVIOURAL = (*passive.HEATING, *TEMPERATURE, Parameter("noisy", 0, "", "has no effect"), Parameter("ic", None, "", "initial value", ANY))
+_BEHAVIOURAL = (
+    *passive.HEATING,
+    *TEMPERATURE,
+    Parameter("noisy", 0, "", "has no effect"),
+    Parameter("ic", None, "", "initial value", ANY),
+)
 
 
 def built_in(element: Element) -> Device | None:
@@ -85,7 +90,11 @@ class _Program:
             if tree.kind == "v":
                 return self._input(*self.net.ends(tree))
             current, copies = sensed_current(self.net, tree)
-            return self._input(current, 0) if copies == 1 else self._step("*", self._input(current, 0), self.value(1 / copies))
+            return (
+                self._input(current, 0)
+                if copies == 1
+                else self._step("*", self._input(current, 0), self.value(1 / copies))
+            )
         if id(tree) not in self._done:
             self._done[id(tree)] = self._call(tree)
         return self._done[id(tree)]
@@ -94,7 +103,9 @@ class _Program:
         function, arguments = tree
         if function in ("ddt", "idt"):
             derivative = function == "ddt"
-            own = self.net.unknown(f"{function} in {self.element.name}", Kind.DERIVATIVE if derivative else Kind.INTEGRAL)
+            own = self.net.unknown(
+                f"{function} in {self.element.name}", Kind.DERIVATIVE if derivative else Kind.INTEGRAL
+            )
             (self.net.conductances if derivative else self.net.capacitances).add(own, 0, own, 0, -1.0)
             self._flow(own, 0, self.value(arguments[0]), stored=derivative)
             if not derivative:
@@ -117,7 +128,9 @@ class NonlinearElements:
         self.net = net
         self._batches: dict[object, KernelBatch] = {}
 
-    def _batch(self, device: Device, zeros: frozenset[str] = frozenset(), conducts: bool = True) -> KernelBatch:
+    def _batch(
+        self, device: Device, zeros: frozenset[str] = frozenset(), conducts: bool = True
+    ) -> KernelBatch:
         key = (device, zeros, conducts)
         if key not in self._batches:
             self._batches[key] = KernelBatch(device, zeros, conducts)
@@ -137,24 +150,35 @@ class NonlinearElements:
         else:
             current = net.currents[element.name, 0]
             add_branch(net, nodes[0], nodes[1], current)
-            program.law(current, 0, part.formula, -factor * (part.copies / part.multiplier if part.kind == "l" else 1))
+            program.law(
+                current, 0, part.formula, -factor * (part.copies / part.multiplier if part.kind == "l" else 1)
+            )
             if not any(isinstance(node, Probe) and node.kind == "i" for node in walk(part.formula)):
                 net.branches.append(VoltageBranch(element, nodes[0], nodes[1], current, False))
         device = behavioural(len(program.terminals), tuple(program.steps), tuple(program.laws))
-        self._batch(device, conducts=part.kind != "c").add([element], np.array([program.terminals]), program.values)
+        self._batch(device, conducts=part.kind != "c").add(
+            [element], np.array([program.terminals]), program.values
+        )
 
     def add_devices(self, device: Device, elements: list[Element], nodes: Ints) -> None:
         """Elements that share a part."""
         net, first = self.net, elements[0]
-        p = gather(first, net.circuit.options, device.instance, device.card, device.lacking, own_card=device is EKV)
+        p = gather(
+            first, net.circuit.options, device.instance, device.card, device.lacking, own_card=device is EKV
+        )
         p, series, junctions = device.resolve(p)
         m = p["m"] = first.part.multiplier
         if device is SWITCH:
-            nodes = np.array([self._switch(element, row, p) for element, row in zip(elements, nodes.tolist(), strict=True)])
+            nodes = np.array(
+                [self._switch(element, row, p) for element, row in zip(elements, nodes.tolist(), strict=True)]
+            )
         elif device is BJT and nodes.shape[1] == 3:
             nodes = np.column_stack([nodes, np.zeros(len(nodes), int)])
         if nodes.shape[1] != len(device.terminals):
-            raise NetlistError(f"{first.name} needs {len(device.terminals)} nodes", hint="they are: " + " ".join(device.terminals))
+            raise NetlistError(
+                f"{first.name} needs {len(device.terminals)} nodes",
+                hint="they are: " + " ".join(device.terminals),
+            )
         columns = dict(zip(device.terminals, nodes.T, strict=True))
         for terminal in device.inner:
             outer = columns[f"{terminal}'"] = columns.get(terminal, 0 * nodes[:, 0])
@@ -164,7 +188,13 @@ class NonlinearElements:
                 for element, a, b in zip(elements, outer.tolist(), inner, strict=True) if ohms else ():
                     add_resistance(net, element, f"r{terminal}", a, b, ohms / m, p["temp"])
         for junction in junctions:
-            net.add_junctions(columns[junction.anode], columns[junction.cathode], junction.slope, junction.saturation * m, junction.offset)
+            net.add_junctions(
+                columns[junction.anode],
+                columns[junction.cathode],
+                junction.slope,
+                junction.saturation * m,
+                junction.offset,
+            )
         if device is EKV:
             self._mismatch(elements, p)
         zeros = frozenset(name for group in device.optional if not any(p[n] for n in group) for name in group)
@@ -192,4 +222,7 @@ class NonlinearElements:
                 names = [f"{element.name}.{label}" for element in elements]
                 self.net.draws += names
                 shifts = np.array([sample.normal(name) for name in names]) * (p[coefficient] / root_area)
-                p |= {"varied": True, **({"delvto": p["delvto"] + shifts} if label == "vt0" else {"gain": np.exp(shifts)})}
+                p |= {
+                    "varied": True,
+                    **({"delvto": p["delvto"] + shifts} if label == "vt0" else {"gain": np.exp(shifts)}),
+                }

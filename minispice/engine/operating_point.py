@@ -33,7 +33,9 @@ def given_values(net: Network, given: Mapping[str, tuple[float, Place]]) -> dict
 def place_of(net: Network, node: int) -> Place | None:
     """The first card that touches a node."""
     name = net.names[node][2:-1]
-    return next((e.place for e in net.circuit.elements if name in e.nodes or name.startswith(e.name + "#")), None)
+    return next(
+        (e.place for e in net.circuit.elements if name in e.nodes or name.startswith(e.name + "#")), None
+    )
 
 
 def node_names(net: Network, nodes: Iterable[int]) -> str:
@@ -62,11 +64,17 @@ class Constraints:
     def announce(self, net: Network) -> None:
         for group, pin in list(zip(self.floating, self.pins, strict=True))[:10]:
             level = engineering(self.held[pin], "V")
-            warn(f"no DC path sets the level of {node_names(net, group)}; {net.names[pin]} is taken as {level}", place_of(net, pin))
+            warn(
+                f"no DC path sets the level of {node_names(net, group)}; {net.names[pin]} is taken as {level}",
+                place_of(net, pin),
+            )
         if len(self.pins) > 10:
             warn(f"{len(self.pins) - 10} more nodes have no DC path: {node_names(net, self.pins[10:])}")
         for loop in self.loops:
-            warn(f"{listing(loop.names)} form a loop without resistance; the DC current of {loop.closer.element.name} is taken as 0", loop.closer.element.place)
+            warn(
+                f"{listing(loop.names)} form a loop without resistance; the DC current of {loop.closer.element.name} is taken as 0",
+                loop.closer.element.place,
+            )
 
     def verify(self, system: System) -> None:
         """What we chose to hold must have needed no force."""
@@ -119,7 +127,10 @@ class OperatingPoint:
         for unknown, (value, names) in self.constraints.overruled.items():
             if abs(system.state[unknown] - value) > 1e-6 and not self._quiet:
                 place = net.circuit.commands.initial.get(net.names[unknown], (0, None))[1]
-                warn(f"{net.names[unknown]} cannot start at {value:g}: it is set by {listing(names)}; uic may be what you want", place)
+                warn(
+                    f"{net.names[unknown]} cannot start at {value:g}: it is set by {listing(names)}; uic may be what you want",
+                    place,
+                )
 
     def follow(self, where: str = "") -> None:
         """From the present x."""
@@ -132,7 +143,9 @@ class OperatingPoint:
             if not flip_switches(system):
                 return self.constraints.verify(system)
         names = listing([system.net.names[s.state].rpartition(" ")[2] for s in system.net.switches])
-        raise SimulationError(f"no operating point{where}: the switches never settle ({names}); start a transient with .ic or uic")
+        raise SimulationError(
+            f"no operating point{where}: the switches never settle ({names}); start a transient with .ic or uic"
+        )
 
     def _undetermined(self, where: str) -> str:
         """Accept a point at which the currents balance, though they would at others nearby too."""
@@ -157,7 +170,9 @@ def weakest(system: System) -> str:
 
     e = system.equations
     system.run("check_balance")
-    matrix = csc_array((np.nan_to_num(e.matrix[: e.entries], posinf=1e300, neginf=-1e300), system.pattern), (e.size, e.size))
+    matrix = csc_array(
+        (np.nan_to_num(e.matrix[: e.entries], posinf=1e300, neginf=-1e300), system.pattern), (e.size, e.size)
+    )
     matrix = diags_array(1 / np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1e-300)) @ matrix
     try:
         null = splu((matrix + 1e-13 * eye_array(e.size)).tocsc()).solve(np.cos(np.arange(e.size)))

@@ -20,29 +20,49 @@ def _by_name(table: Table) -> dict[str, Parameter]:
     return {name: parameter for parameter in table for name in (parameter.name, *parameter.aliases)}
 
 
-def _read(given: Mapping[str, float], table: Table, lacking: Collection[str], owner: str, place: Place, strict: bool) -> Values:
+def _read(
+    given: Mapping[str, float], table: Table, lacking: Collection[str], owner: str, place: Place, strict: bool
+) -> Values:
     """An unknown name is an error if `strict`. Vendors' model cards carry many that change nothing."""
     known, values = _by_name(table), {}
     for name, value in given.items():
         if parameter := known.get(name):
             if not parameter.range.holds(value):
-                raise NetlistError(f"{owner}: {name} must be {parameter.range.text}, not {value:g}", place, f"it is the {parameter.meaning}")
+                raise NetlistError(
+                    f"{owner}: {name} must be {parameter.range.text}, not {value:g}",
+                    place,
+                    f"it is the {parameter.meaning}",
+                )
             values[parameter.name] = value
         elif name in lacking:
             if value:
-                raise NetlistError(f"{owner}: minispice does not model {name}", place, "remove it to run without its effect")
+                raise NetlistError(
+                    f"{owner}: minispice does not model {name}", place, "remove it to run without its effect"
+                )
         elif name in _STARTING_HINTS:
             if name != "off":
                 warn(f"{owner}: ic= on a semiconductor has no effect; use .ic", place)
         elif strict and name not in _RATINGS:
-            raise NetlistError(f"{owner}: unknown parameter '{name}'", place, suggest(name, known, "it takes " + (", ".join(p.name for p in table) or "none")))
+            raise NetlistError(
+                f"{owner}: unknown parameter '{name}'",
+                place,
+                suggest(name, known, "it takes " + (", ".join(p.name for p in table) or "none")),
+            )
         elif name not in _RATINGS:
-            warn(f"{owner}: the unknown parameter '{name}' has no effect; {suggest(name, known)}".rstrip("; "), place)
+            warn(
+                f"{owner}: the unknown parameter '{name}' has no effect; {suggest(name, known)}".rstrip("; "),
+                place,
+            )
     return values
 
 
 def gather(
-    element: Element, options: Options, instance: Table, card: Table = (), lacking: Collection[str] = (), own_card: bool = False
+    element: Element,
+    options: Options,
+    instance: Table,
+    card: Table = (),
+    lacking: Collection[str] = (),
+    own_card: bool = False,
 ) -> Values:
     """Every parameter of an element, with temperatures in kelvin. `own_card` is one that no vendor writes."""
     model = element.part.model

@@ -37,7 +37,9 @@ class ScaledLu:
         self._is_complex = np.iscomplexobj(values)
         starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
         self._scale = 1 / np.maximum(np.maximum.reduceat(np.abs(values), starts[:-1]), 1e-300)
-        transpose = csc_array((values * self._scale[rows], columns.astype(np.int32), starts), shape=(size, size))
+        transpose = csc_array(
+            (values * self._scale[rows], columns.astype(np.int32), starts), shape=(size, size)
+        )
         has_dense_lines = max(counts.max(), np.bincount(columns).max()) > 10 * size**0.5
         symmetric = bool(np.count_nonzero(values[rows == columns]) > 0.95 * size and not has_dense_lines)
         ordering = "MMD_AT_PLUS_A" if symmetric else "COLAMD"
@@ -64,7 +66,9 @@ def _pivots(rows: Ints, columns: Ints, values: np.ndarray, size: int) -> tuple[n
     if size > _SMALL:
         return ScaledLu(rows, columns, values, size).order
     each = np.arange(size)
-    dense = Dense(size=size, values=np.zeros(size**2), present=np.zeros(size**2), rows=each, columns=each, counts=each)
+    dense = Dense(
+        size=size, values=np.zeros(size**2), present=np.zeros(size**2), rows=each, columns=each, counts=each
+    )
     dense.values[rows * size + columns], dense.present[rows * size + columns] = values, 1
     if core.run("choose_pivots", dense) != DONE:
         raise RuntimeError("singular")
@@ -136,7 +140,10 @@ class Pivoting:
         free[0, self._rows[outer]] = free[1, self._columns[outer]] = False
         core_rows, core_columns = np.flatnonzero(free[0]), np.flatnonzero(free[1])
         if len(core_rows):
-            rows, columns = (np.cumsum(f)[index[core_entries]] - 1 for f, index in zip(free, (self._rows, self._columns), strict=True))
+            rows, columns = (
+                np.cumsum(f)[index[core_entries]] - 1
+                for f, index in zip(free, (self._rows, self._columns), strict=True)
+            )
             row_order, column_order = _pivots(rows, columns, self._matrix[core_entries], len(core_rows))
             core_rows, core_columns = core_rows[row_order], core_columns[column_order]
         for index, middle in ((self._rows, core_rows), (self._columns, core_columns)):

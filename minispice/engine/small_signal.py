@@ -10,6 +10,7 @@ from minispice._errors import SimulationError
 from minispice.engine.pivoting import ScaledLu
 from minispice.engine.system import System
 from minispice.engine.topology import floating_groups
+from minispice.engine.workspace import SMALL_SIGNAL
 from minispice.netlist.numbers import engineering
 
 
@@ -20,9 +21,13 @@ class SmallSignal:
         values = net.conductances.values.copy()
         if held is None:
             values[list(net.small_signal)] = list(net.small_signal.values())
-            held = [group[0] for group in floating_groups(net, np.concatenate([system.dc_paths, system.charge_paths]), ())]
+            held = [
+                group[0]
+                for group in floating_groups(net, np.concatenate([system.dc_paths, system.charge_paths]), ())
+            ]
         system.set_linear(values)
-        here = system.linearise()
+        with system.mode(SMALL_SIGNAL):
+            here = system.linearise()
         system.set_linear(net.conductances.values)
         self._g, self._c = here.g[0], np.zeros(here.g.shape[1])
         self._c[system.equations.c_position] = here.c[0]
@@ -40,7 +45,11 @@ class SmallSignal:
     def at(self, frequency: float) -> ScaledLu:
         system = self._system
         try:
-            return ScaledLu(*system.pattern, self._g + 2j * np.pi * frequency * self._c if frequency else self._g, system.size)
+            return ScaledLu(
+                *system.pattern,
+                self._g + 2j * np.pi * frequency * self._c if frequency else self._g,
+                system.size,
+            )
         except RuntimeError:
             raise SimulationError(
                 f"the small-signal equations are singular at {engineering(frequency, 'Hz')}: a node floats, or a "

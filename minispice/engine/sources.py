@@ -27,7 +27,9 @@ class Grounded(NamedTuple):
 def grounded(net: Network) -> list[Grounded]:
     by_current = {source.plus: k for k, source in enumerate(net.sources) if source.element.part.kind == "v"}
     return [
-        Grounded(branch.plus or branch.minus, branch.current, by_current[branch.current], 1 if branch.plus else -1)
+        Grounded(
+            branch.plus or branch.minus, branch.current, by_current[branch.current], 1 if branch.plus else -1
+        )
         for branch in net.branches
         if branch.current in by_current and bool(branch.plus) != bool(branch.minus)
     ]
@@ -36,7 +38,11 @@ def grounded(net: Network) -> list[Grounded]:
 def _numbers(wave: Waveform, step: float, stop: float) -> tuple[int, list[float], float]:
     """The kind and numbers that the compiled code takes, and the highest frequency in the wave."""
     if wave.kind == "pwl":
-        return workspace.PWL, [wave.delay, -1.0 if wave.repeat_from is None else wave.repeat_from, *wave.values], 0.0
+        return (
+            workspace.PWL,
+            [wave.delay, -1.0 if wave.repeat_from is None else wave.repeat_from, *wave.values],
+            0.0,
+        )
     a, b, c, d, e, f, g, h = (*wave.values, *[0.0] * 8)[:8]
     if wave.kind == "pulse":
         # Without a print step to take the place of an edge of 0, take LTspice's tenth of the shorter level.
@@ -46,13 +52,21 @@ def _numbers(wave: Waveform, step: float, stop: float) -> tuple[int, list[float]
     if wave.kind == "sin":
         frequency = c or 1 / stop
         end = d + g / abs(frequency) if g else _NEVER
-        return workspace.SIN, [a, b, turn * frequency, d, e, math.radians(f), end], 0.0 if g or not b else abs(frequency)
+        return (
+            workspace.SIN,
+            [a, b, turn * frequency, d, e, math.radians(f), end],
+            0.0 if g or not b else abs(frequency),
+        )
     if wave.kind == "exp":
         second = e if len(wave.values) > 4 and e else c + step
         return workspace.EXP, [a, b, c, d or step, second, f or step], 0.0
     if wave.kind == "sffm":
         carrier, signal = c or 1 / stop, e or 1 / stop
-        return workspace.SFFM, [a, b, turn * carrier, d, turn * signal, math.radians(f), math.radians(g)], abs(carrier) + abs(d * signal)
+        return (
+            workspace.SFFM,
+            [a, b, turn * carrier, d, turn * signal, math.radians(f), math.radians(g)],
+            abs(carrier) + abs(d * signal),
+        )
     return workspace.AM, [a, b, turn * (c or 1 / stop), turn * d, e, math.radians(f)], abs(c) + abs(d)
 
 
@@ -78,7 +92,11 @@ class Drive:
     def steady(self) -> None:
         """The DC values. A source that has only a waveform takes its value at time 0."""
         self.waveforms(0.0, 1.0)
-        self.set(np.array([now if s.dc is None else s.dc for s, now in zip(self._sources, self.values, strict=True)]))
+        self.set(
+            np.array(
+                [now if s.dc is None else s.dc for s, now in zip(self._sources, self.values, strict=True)]
+            )
+        )
 
     def final(self) -> None:
         """The values at which waveforms that do not repeat end."""
@@ -90,11 +108,20 @@ class Drive:
 
     def last_corner(self) -> float:
         """About when those waveforms have ended."""
-        return max((wave.duration for source in self._sources if (wave := source.element.part.waveform) and not wave.repeats), default=0.0)
+        return max(
+            (
+                wave.duration
+                for source in self._sources
+                if (wave := source.element.part.waveform) and not wave.repeats
+            ),
+            default=0.0,
+        )
 
     def waveforms(self, step: float, stop: float) -> tuple[workspace.Sources, float]:
         """Set the values of time 0. Return the table for later times, and its highest frequency."""
-        waves = {k: _numbers(w, step, stop) for k, s in enumerate(self._sources) if (w := s.element.part.waveform)}
+        waves = {
+            k: _numbers(w, step, stop) for k, s in enumerate(self._sources) if (w := s.element.part.waveform)
+        }
         table = workspace.Sources(
             count=len(waves),
             kind=[kind for kind, _, _ in waves.values()],

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,17 @@ from minispice.engine import core, sources
 from minispice.engine.batch import Stamps
 from minispice.engine.network import Kind, Network
 from minispice.engine.pivoting import Pivoting
-from minispice.engine.workspace import Equations, Holds, Junctions, Linear, Samples, Scatter, Team
+from minispice.engine.workspace import (
+    DYNAMIC,
+    MODE,
+    Equations,
+    Holds,
+    Junctions,
+    Linear,
+    Samples,
+    Scatter,
+    Team,
+)
 
 
 class Linearised(NamedTuple):
@@ -35,7 +46,12 @@ class _Entries(NamedTuple):
     def scatter(self, target: np.ndarray, kept: np.ndarray | slice = slice(None)) -> Scatter:
         negative = self.sign[kept] < 0
         order = np.argsort(negative, kind="stable")
-        return Scatter(added=len(order) - negative.sum(), count=len(order), target=target[kept][order], source=self.source[kept][order])
+        return Scatter(
+            added=len(order) - negative.sum(),
+            count=len(order),
+            target=target[kept][order],
+            source=self.source[kept][order],
+        )
 
 
 def _numbered(rows: np.ndarray, first: int) -> np.ndarray:
@@ -89,7 +105,9 @@ class System:
             columns = self._column[stamps[:, 3:]]
             columns[stamps[:, 3] == stamps[:, 4]] = -1
             which, row, column = np.nonzero((rows >= 0)[:, :, None] & (columns >= 0)[:, None, :])
-            return _Entries(rows[which, row] * self.size + columns[which, column], stamps[which, 0], signs[row ^ column])
+            return _Entries(
+                rows[which, row] * self.size + columns[which, column], stamps[which, 0], signs[row ^ column]
+            )
         which, row = np.nonzero(rows >= 0)
         return _Entries(rows[which, row], stamps[which, 0], signs[row])
 
@@ -98,7 +116,9 @@ class System:
         net = self.net
         g, c = _numbered(net.conductances.rows, 0), _numbered(net.capacitances.rows, len(net.conductances))
         self.first_source = len(g) + len(c)
-        drives = _numbered(np.array([(s.plus, s.minus) for s in net.sources], np.int32).reshape(-1, 2), self.first_source)
+        drives = _numbered(
+            np.array([(s.plus, s.minus) for s in net.sources], np.int32).reshape(-1, 2), self.first_source
+        )
         parts = [Stamps(np.concatenate([g[:, :3], drives]), c[:, :3], g, c)]
         self._starts = [padded(self.first_source + len(drives))]
         paths = [g]
@@ -126,7 +146,10 @@ class System:
         self.c_pattern = tuple(index.astype(np.int32) for index in np.divmod(c_keys, max(n, 1)))
         g_at = position[: len(g.key)]
         g_fixed, c_fixed = g.source < self.first_source, c.source < self.first_source
-        self._fixed = [(at[fixed], e.source[fixed], e.sign[fixed]) for at, e, fixed in ((g_at, g, g_fixed), (c_at, c, c_fixed))]
+        self._fixed = [
+            (at[fixed], e.source[fixed], e.sign[fixed])
+            for at, e, fixed in ((g_at, g, g_fixed), (c_at, c, c_fixed))
+        ]
         sensitive = np.zeros(len(net), bool)
         for slopes in (stamps.conductances, stamps.capacitances):
             sensitive[slopes[slopes[:, 0] >= self.first_source, 3:]] = True
@@ -165,7 +188,7 @@ class System:
             holds=Holds(unknown=[], value=[]),
             is_voltage=self.vector(is_voltage),
             is_sensitive=self.vector(is_voltage & sensitive[self.unknowns]),
-            limited=np.zeros(2, np.int64),
+            signals=np.zeros(2, np.int64),
             **{name: aligned(padded(n)) for name in vectors},
         )
         self.pivoting = Pivoting(e, self.pattern[0], external=net.circuit.options.solver == "superlu")
@@ -185,12 +208,22 @@ class System:
         """Take the numbers of a network that fits. x stays, apart from the inputs."""
         self.net, e, options = net, self.equations, net.circuit.options
         self.set_linear(net.conductances.values)
-        self._calls = [batch.call(self.place, e.limited) for batch in net.batches]
+        self._calls = [
+            batch.call(self.place, e.x, e.out[start:], e.signals)
+            for batch, start in zip(net.batches, self._starts, strict=False)
+        ]
         e.batch_table = self.batch_table(0, 1)
         table = np.concatenate([np.empty((0, 4)), *net.junctions])
         anode, cathode = self.place[table[:, :2].astype(int)].T
-        e.junctions = Junctions(count=len(table), anode=anode, cathode=cathode, slope=table[:, 2], critical=table[:, 3])
-        e.set(reltol=min(options.reltol, 1e-6), vntol=min(options.vntol, 1e-7), abstol=options.abstol, factored_alpha=0)
+        e.junctions = Junctions(
+            count=len(table), anode=anode, cathode=cathode, slope=table[:, 2], critical=table[:, 3]
+        )
+        e.set(
+            reltol=min(options.reltol, 1e-6),
+            vntol=min(options.vntol, 1e-7),
+            abstol=options.abstol,
+            factored_alpha=0,
+        )
         self.drive = sources.Drive(net, e, self.place, self.first_source)
         self.drive.steady()
 
@@ -200,19 +233,38 @@ class System:
         for call, start in zip(self._calls, self._starts, strict=False):
             first, end = (call.blocks * k // shares for k in (share, share + 1))
             out = self.equations.out.ctypes.data + 8 * (start + first * call.outputs)
-            rows.append([call.function, end - first, call.index[first:].ctypes.data, call.constants[first:].ctypes.data, out])
+            rows.append(
+                [
+                    call.function,
+                    end - first,
+                    call.index[first:].ctypes.data,
+                    call.constants[first:].ctypes.data,
+                    out,
+                ]
+            )
         return np.array(rows, np.int64).ravel()
 
-    def numbers(self) -> list[bytes]:
+    def numbers(self) -> list[bytes | memoryview]:
         """All its values apart from those of the sources."""
-        return [self.equations.linear.value.tobytes(), *(call.constants.tobytes() for call in self._calls)]
+        return [self.equations.linear.value.tobytes(), *(call.numbers for call in self._calls)]
 
     def set_linear(self, conductances: Floats) -> None:
         e = self.equations
         values = e.linear.value = np.concatenate([conductances, self.net.capacitances.values])
-        for vector, (at, source, sign) in zip((e.fixed_conductance, e.fixed_capacitance), self._fixed, strict=True):
+        for vector, (at, source, sign) in zip(
+            (e.fixed_conductance, e.fixed_capacitance), self._fixed, strict=True
+        ):
             vector[:] = np.bincount(at, values[source] * sign, len(vector))
         e.capacitance[:] = e.fixed_capacitance
+
+    @contextlib.contextmanager
+    def mode(self, mode: int) -> Iterator[None]:
+        """Tell hosted models which analysis they are in."""
+        self.equations.signals[MODE] = mode
+        try:
+            yield
+        finally:
+            self.equations.signals[MODE] = DYNAMIC
 
     def hold(self, values: Mapping[int, float]) -> None:
         """Replace the equations of these unknowns by their values, and free all others."""
@@ -244,7 +296,18 @@ class System:
         here = e.x[:n].copy()
         rows = np.atleast_2d(here if points is None else points)
         result = Linearised(*(np.empty((len(rows), width)) for width in (n, n, e.entries, e.c_entries)))
-        self.run("sample", Samples(equations=e, count=len(rows), x=rows, f=result.f, q=result.q, conductance=result.g, capacitance=result.c))
+        self.run(
+            "sample",
+            Samples(
+                equations=e,
+                count=len(rows),
+                x=rows,
+                f=result.f,
+                q=result.q,
+                conductance=result.g,
+                capacitance=result.c,
+            ),
+        )
         e.x[:n] = here
         return result
 

@@ -18,7 +18,9 @@ _LEAST_SHARE = 1500  # matrix entries; with fewer, threads spend their time wait
 
 
 def _give_way() -> int:
-    function = ctypes.windll.kernel32.SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+    function = (
+        ctypes.windll.kernel32.SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+    )
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
@@ -28,7 +30,12 @@ def cores() -> int:
 
 def _within(plan: Scatter, first: int, end: int) -> Scatter:
     kept = np.flatnonzero((plan.target >= first) & (plan.target < end))
-    return Scatter(added=np.searchsorted(kept, plan.added), count=len(kept), target=plan.target[kept], source=plan.source[kept])
+    return Scatter(
+        added=np.searchsorted(kept, plan.added),
+        count=len(kept),
+        target=plan.target[kept],
+        source=plan.source[kept],
+    )
 
 
 def _share(system: System, team: Team, first: int, end: int) -> Equations:
@@ -61,12 +68,25 @@ class Crew:
         size = 1 if e.factors.external else max(1, min(threads, cores(), e.entries // _LEAST_SHARE))
         self._bounds = np.linspace(0, e.padded // LANES, size + 1).astype(int) * LANES
         self._views: list[Stepper] = []
-        shared = {"size": size, "rounds": aligned(size * LANES).view(np.int64), "values": aligned(size * LANES)}
+        shared = {
+            "size": size,
+            "rounds": aligned(size * LANES).view(np.int64),
+            "values": aligned(size * LANES),
+        }
         for member in range(size) if size > 1 else ():
             team = Team(**shared, member=member, give_way=_give_way())
-            history = stepper.history.copy(**{name: aligned(2 * LANES) for name in ("times", "basis", "slopes", "errors")})
+            history = stepper.history.copy(
+                **{name: aligned(2 * LANES) for name in ("times", "basis", "slopes", "errors")}
+            )
             equations = _share(system, team, *self._bounds[member : member + 2])
-            self._views.append(stepper.copy(equations=equations, history=history, sources=stepper.sources.copy(), output=stepper.output.copy()))
+            self._views.append(
+                stepper.copy(
+                    equations=equations,
+                    history=history,
+                    sources=stepper.sources.copy(),
+                    output=stepper.output.copy(),
+                )
+            )
 
     def advance(self) -> int:
         if not self._views:
@@ -74,7 +94,9 @@ class Crew:
         for view in self._views:
             _carry(self._stepper, view)
         self._system.pivoting.share_rows(self._bounds)
-        others = [threading.Thread(target=core.run, args=("advance", view), daemon=True) for view in self._views[1:]]
+        others = [
+            threading.Thread(target=core.run, args=("advance", view), daemon=True) for view in self._views[1:]
+        ]
         for thread in others:
             thread.start()
         try:
@@ -88,6 +110,11 @@ class Crew:
 def _carry(source: Stepper, target: Stepper) -> None:
     for a, b in ((source, target), (source.history, target.history), (source.output, target.output)):
         b.set(**{name: getattr(a, name) for name, kind in a.fields.items() if kind in (int, float)})
-    target.equations.set(**{name: getattr(source.equations, name) for name in ("alpha", "factored_alpha", "iterations", "worst")})
+    target.equations.set(
+        **{
+            name: getattr(source.equations, name)
+            for name in ("alpha", "factored_alpha", "iterations", "worst")
+        }
+    )
     for name in ("times", "errors"):
         getattr(target.history, name)[:LANES] = getattr(source.history, name)[:LANES]

@@ -70,10 +70,16 @@ def voltage_forest(net: Network) -> tuple[Forest, list[Loop]]:
         if not forest.join(branch.plus, branch.minus, branch):
             members = [*forest.between(branch.plus, branch.minus), branch]
             names = names_of(members)
-            if any(m.current in net.read for m in members) and any(m.element.part.kind in "eb" for m in members):
+            if any(m.current in net.read for m in members) and any(
+                m.element.part.kind in "eb" for m in members
+            ):
                 continue  # the loop's current may set one of its voltages
             if not branch.is_inductor:
-                problem = f"{names[0]} has both ends on one node" if len(names) == 1 else f"{listing(names)} form a loop of voltage sources"
+                problem = (
+                    f"{names[0]} has both ends on one node"
+                    if len(names) == 1
+                    else f"{listing(names)} form a loop of voltage sources"
+                )
                 raise NetlistError(problem, branch.element.place, "remove one, or put a resistor in the loop")
             loops.append(Loop(branch, names))
     return forest, loops
@@ -109,6 +115,8 @@ def floating_groups(net: Network, slopes: np.ndarray, held: Iterable[int]) -> li
         if len(loose):
             loose = loose[np.argsort(label[loose], kind="stable")]
             for group in np.split(loose, np.flatnonzero(np.diff(label[loose])) + 1):
-                groups.append(np.array(sorted(group, key=lambda node: (node in net.ammeters, net.names[node]))))
+                groups.append(
+                    np.array(sorted(group, key=lambda node: (node in net.ammeters, net.names[node])))
+                )
                 fixed.append(groups[-1][0])
     return groups

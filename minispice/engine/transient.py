@@ -44,7 +44,16 @@ _CURRENT_FLOOR = 1e-12  # A, for inductors
 
 class Transient:
     def __init__(
-        self, full: System, saved: Sequence[int], stop: float, step: float = 0, start: float = 0, max_step: float = 0, uic: bool = False, threads: int = 1, steady: bool = False
+        self,
+        full: System,
+        saved: Sequence[int],
+        stop: float,
+        step: float = 0,
+        start: float = 0,
+        max_step: float = 0,
+        uic: bool = False,
+        threads: int = 1,
+        steady: bool = False,
     ) -> None:
         """`full` is a system with all its unknowns, in which the initial state is found.
 
@@ -74,8 +83,17 @@ class Transient:
                 **{name: np.zeros(LEVELS + 1) for name in ("times", "basis", "slopes", "errors")},
             ),
             tolerances=self._tolerances(saved),
-            output=Output(columns=len(saved), saved=system.place[list(saved)], room=rows, table=self._table, start=start, bend=_BEND),
-            method=workspace.TRAPEZOIDAL if options.method == "trap" and options.maxord > 1 else workspace.GEAR,
+            output=Output(
+                columns=len(saved),
+                saved=system.place[list(saved)],
+                room=rows,
+                table=self._table,
+                start=start,
+                bend=_BEND,
+            ),
+            method=workspace.TRAPEZOIDAL
+            if options.method == "trap" and options.maxord > 1
+            else workspace.GEAR,
             max_order=1 if options.method == "be" else min(options.maxord, workspace.MAX_ORDER),
             stop=stop,
             max_step=min(self.max_step, 0.125 / frequency) if frequency else self.max_step,
@@ -91,15 +109,28 @@ class Transient:
         on, off = table[:, 3], table[:, 4]
         floor = np.where(net.kinds[plus] == Kind.CURRENT, 1e-18, net.circuit.options.vntol)
         slack = net.circuit.options.reltol * np.maximum(abs(on), abs(off)) + floor
-        return Switches(count=len(on), plus=place[plus], minus=place[minus], state=place[state], on=on, off=off, slack=slack, last=0 * on)
+        return Switches(
+            count=len(on),
+            plus=place[plus],
+            minus=place[minus],
+            state=place[state],
+            on=on,
+            off=off,
+            slack=slack,
+            last=0 * on,
+        )
 
     def _tolerances(self, saved: Sequence[int]) -> Tolerances:
         system, options = self.system, self.system.net.circuit.options
         kinds = system.net.kinds[system.unknowns]
         is_voltage = kinds == Kind.VOLTAGE
-        inductors = np.isin(system.unknowns, [b.current for b in system.net.branches if b.element.part.kind == "l"])
+        inductors = np.isin(
+            system.unknowns, [b.current for b in system.net.branches if b.element.part.kind == "l"]
+        )
         checked = is_voltage | (inductors & system.stores_charge) | (kinds == Kind.INTEGRAL)
-        floor = system.vector(np.where(is_voltage, options.vntol, np.maximum(options.abstol, _CURRENT_FLOOR * inductors)))
+        floor = system.vector(
+            np.where(is_voltage, options.vntol, np.maximum(options.abstol, _CURRENT_FLOOR * inductors))
+        )
         floor[system.size :] = 1
         return Tolerances(
             reltol=options.reltol,
@@ -138,16 +169,25 @@ class Transient:
         charges = system.linearise().q[0]
         for term, voltage in net.initial_charges.items():
             plus, minus, a, b = net.capacitances.rows[term]
-            charges += system.incidence(plus, minus) * net.capacitances.values[term] * (voltage - state[a] + state[b])
+            charges += (
+                system.incidence(plus, minus)
+                * net.capacitances.values[term]
+                * (voltage - state[a] + state[b])
+            )
         system.drive.set(system.drive.values)
         for node in (isolated := self._isolated(system)):
-            warn(f"nothing sets the level of {node_names(net, [node])}; it is taken as {engineering(state[node], 'V')}", place_of(net, node))
+            warn(
+                f"nothing sets the level of {node_names(net, [node])}; it is taken as {engineering(state[node], 'V')}",
+                place_of(net, node),
+            )
         system.hold(isolated)
         start = system.state
         for share in (1e-10, 1e-7, 1e-4):
             system.state = start
             for _ in range(2 * len(net.switches) + 2):
-                if not (found := self._leap(system, charges, share * self.max_step)) or not flip_switches(system):
+                if not (found := self._leap(system, charges, share * self.max_step)) or not flip_switches(
+                    system
+                ):
                     break
             # A second step leaves behind the impulses of capacitors that met a source.
             if found and self._leap(system, system.equations.q.copy(), 100 * share * self.max_step):
@@ -215,8 +255,13 @@ class Transient:
                     raise self._failure(self.system, "jumps back and forth, or grows without bound")
                 marks = (s.time, s.jumps + s.forced)
         if s.forced:
-            where, when = self.system.net.describe(self.system.unknowns[s.forced_unknown]), engineering(s.forced_time, "s", 7)
-            warn(f"{where} changes faster than any time step can follow, first at t = {when}; it is taken as a jump")
+            where, when = (
+                self.system.net.describe(self.system.unknowns[s.forced_unknown]),
+                engineering(s.forced_time, "s", 7),
+            )
+            warn(
+                f"{where} changes faster than any time step can follow, first at t = {when}; it is taken as a jump"
+            )
 
     @property
     def stats(self) -> dict[str, int]:

@@ -9,6 +9,9 @@ from minispice.compiler.structs import Floats, Ints, Longs, Struct
 DONE, PAUSED, SINGULAR, NOT_FINITE, DIVERGED, ABORTED, STUCK, LOOK = range(8)
 # What the compiled code asks of Python.
 REPIVOT, FACTOR, SOLVE = range(3)
+# Places in `Equations.signals`, and the modes in which hosted models run.
+LIMITS, MODE = range(2)
+DYNAMIC, STATIC, SMALL_SIGNAL = range(3)
 GEAR, TRAPEZOIDAL = range(2)
 PULSE, SIN, EXP, PWL, SFFM, AM = range(6)
 
@@ -109,6 +112,29 @@ class Junctions(Struct):
     critical: Floats  # above this voltage a step is limited
 
 
+class Hosted(Struct):
+    """The instances of one OSDI module. Its functions and request are addresses."""
+
+    evaluate: int
+    write_resistive: int
+    write_reactive: int
+    handle: int
+    request: int
+    request_time: Floats
+    request_flags: Ints
+    flags: Ints  # by mode
+    signals: Longs
+    time_slot: int
+    memory: Floats
+    stride: int
+    residuals: int
+    offsets: Ints  # of each residual within an instance
+    limit_offsets: Ints
+    first_reactive: int  # an instance's outputs: residuals, resistive entries, reactive entries
+    outputs: int
+    out_address: int
+
+
 class Holds(Struct):
     """Equations replaced by x[unknown] = value."""
 
@@ -169,7 +195,7 @@ class Equations(Struct):
     is_sensitive: Floats  # a voltage that a nonlinear device reads
     stride: Floats  # the last limited step of each unknown
     junctions: Junctions
-    limited: Longs  # counts up when a hosted model limits its own voltages
+    signals: Longs  # how often hosted models have limited their own voltages, and their mode
     allowance: Floats
     reltol: float
     vntol: float
@@ -280,7 +306,6 @@ class Stepper(Struct):
     watched: float  # the error of the saved currents in this step
     curvature: float  # the second Newton step over the square of the first
     unverified: int  # steps since that was measured
-    limits_seen: int
     budget: int  # Newton iterations until the next pause
     accepted: int
     rejected: int

@@ -18,7 +18,9 @@ Number = Callable[[Tree], float]
 Sweep = tuple[str, Sequence[float]]
 
 
-def numbers(fields: Fields, number: Number, fewest: int, most: int, until: tuple[str, ...] = ()) -> list[float]:
+def numbers(
+    fields: Fields, number: Number, fewest: int, most: int, until: tuple[str, ...] = ()
+) -> list[float]:
     values: list[float] = []
     while len(values) < most and not fields.done() and fields.peek() not in until:
         values.append(number(fields.value()))
@@ -27,11 +29,15 @@ def numbers(fields: Fields, number: Number, fewest: int, most: int, until: tuple
     return values
 
 
-def transient(stop: float, step: float = 0, start: float = 0, max_step: float = 0, uic: bool = False) -> Analysis:
+def transient(
+    stop: float, step: float = 0, start: float = 0, max_step: float = 0, uic: bool = False
+) -> Analysis:
     if not (0 <= start < stop < math.inf and step >= 0 and max_step >= 0):
         raise NetlistError("a transient needs a stop time after its start, and no negative time")
     if not 1e-30 < stop < 1e30 or 0 < (max_step or step) < stop * 1e-12:
-        raise NetlistError("the stop time is out of range, or is more than 1e12 steps away", hint="check its suffix")
+        raise NetlistError(
+            "the stop time is out of range, or is more than 1e12 steps away", hint="check its suffix"
+        )
     return Analysis("tran", {"stop": stop, "step": step, "start": start, "max_step": max_step, "uic": uic})
 
 
@@ -55,13 +61,22 @@ def bifurcation(parameter: Tree, start: float, stop: float, watched: Tree, cycle
         raise NetlistError("the parameter's range is empty")
     if not isinstance(parameter, str) and len((parameter := signal(parameter, "v")).names) > 1:
         raise NetlistError("only a single node can be held as the parameter")
-    settings = {"parameter": parameter, "start": start, "stop": stop, "signal": signal(watched), "cycles": cycles}
+    settings = {
+        "parameter": parameter,
+        "start": start,
+        "stop": stop,
+        "signal": signal(watched),
+        "cycles": cycles,
+    }
     return Analysis("bif", settings)
 
 
 def nullclines(axes: Sequence[tuple[Tree, float, float]]) -> Analysis:
     checked = [(signal(tree, "v"), low, high) for tree, low, high in axes]
-    if any(len(p.names) != 1 or p.names == ("0",) or not low < high for p, low, high in checked) or checked[0][0] == checked[1][0]:
+    if (
+        any(len(p.names) != 1 or p.names == ("0",) or not low < high for p, low, high in checked)
+        or checked[0][0] == checked[1][0]
+    ):
         raise NetlistError("nullclines need two different nodes, each with a range from low to high")
     return Analysis("nullclines", {"axes": tuple(checked)})
 
@@ -75,7 +90,9 @@ def _stability(fields: Fields, number: Number) -> Analysis:
 
 
 def _tran(fields: Fields, number: Number) -> Analysis:
-    values = numbers(fields, number, 1, 4, until=("uic", "start", "startup", "steady", "nodiscard", "skipbp", "sweep"))
+    values = numbers(
+        fields, number, 1, 4, until=("uic", "start", "startup", "steady", "nodiscard", "skipbp", "sweep")
+    )
     step, stop, start, max_step = [*([0.0] if len(values) == 1 else []), *values, 0.0, 0.0][:4]
     if fields.take("start") and fields.accept("="):
         start = number(fields.value())

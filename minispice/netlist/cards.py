@@ -5,6 +5,7 @@ A card is a `Place` whose text is the whole logical line and whose number is tha
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,7 +46,9 @@ def split(lines: list[str], file: str, first: int) -> list[Place]:
         line = line.strip()
         if not line or line[0] == "*":
             continue
-        if line[0] > "/" and not (in_control or continued or more or ";" in line or "$" in line or "//" in line or line[-1] == "\\"):
+        if line[0] > "/" and not (
+            in_control or continued or more or ";" in line or "$" in line or "//" in line or line[-1] == "\\"
+        ):
             cards.append(tuple.__new__(Place, (file, number, line)))  # most lines, and so the short way
             continue
         if in_control or ";" in line or "$" in line or "//" in line:
@@ -59,7 +62,9 @@ def split(lines: list[str], file: str, first: int) -> list[Place]:
             more.append(line.removeprefix("+").lstrip())
         elif joins:
             hint = "the first line of a deck is its title" if first > 1 else ""
-            raise NetlistError("this continuation line has no card to continue", Place(file, number, line), hint)
+            raise NetlistError(
+                "this continuation line has no card to continue", Place(file, number, line), hint
+            )
         else:
             if more:
                 cards[-1], more = cards[-1]._replace(text=" ".join([cards[-1].text, *more])), []
@@ -76,14 +81,24 @@ class _File:
 
     def __init__(self, cards: list[Place]) -> None:
         self.sections: dict[str, list[Place]] = {"": []}
-        marks = [(i, keyword(c)) for i, c in enumerate(cards) if c.text[0] == "." and c.text[:4].lower() in (".lib", ".end")]
+        marks = [
+            (i, keyword(c))
+            for i, c in enumerate(cards)
+            if c.text[0] == "." and c.text[:4].lower() in (".lib", ".end")
+        ]
         done, opened = 0, None
         for at, word in marks:
-            if word == ".lib" and len(names := arguments(cards[at])) == 1 and not re.search(r"[./\\]", names[0]):
+            if (
+                word == ".lib"
+                and len(names := arguments(cards[at])) == 1
+                and not re.search(r"[./\\]", names[0])
+            ):
                 opened = at
             elif word == ".endl":
                 if opened is None:
-                    raise NetlistError(".endl closes no section", cards[at], "a section starts with .lib NAME")
+                    raise NetlistError(
+                        ".endl closes no section", cards[at], "a section starts with .lib NAME"
+                    )
                 self.sections[""] += cards[done:opened]
                 self.sections.setdefault(arguments(cards[opened])[0].lower(), cards[opened + 1 : at])
                 done, opened = at + 1, None
@@ -118,7 +133,8 @@ class Reader:
             self._includes += 1
             if self._includes > limits.INCLUDES or self._cards > limits.CARDS:
                 raise NetlistError(
-                    f"the deck exceeds the limit of {limits.INCLUDES:,} includes or {limits.CARDS:,} cards", card
+                    f"the deck exceeds the limit of {limits.INCLUDES:,} includes or {limits.CARDS:,} cards",
+                    card,
                 )
             try:
                 source, included = self._include(card)
@@ -156,11 +172,14 @@ class Reader:
         if len(self._open) > limits.INCLUDE_DEPTH:
             raise NetlistError(f"includes nest deeper than the limit of {limits.INCLUDE_DEPTH}")
         if real not in self._files:
-            self.folders[str(path)] = path.parent
-            self._files[real] = _File(split(lines_of(read_text(path)), str(path), 1))
+            shown = os.path.normpath(path) if Path(os.path.normpath(path)).resolve() == real else str(path)
+            self.folders[shown] = path.parent
+            self._files[real] = _File(split(lines_of(read_text(path)), shown, 1))
         sections = self._files[real].sections
         named = [known for known in sections if known]
         if section not in sections or (not section and named and not sections[""]):
             problem = f"has no section '{section}'" if section else "holds only sections, and none is named"
-            raise NetlistError(f"{name} {problem}", hint=suggest(section, named, "it has: " + ", ".join(named)))
+            raise NetlistError(
+                f"{name} {problem}", hint=suggest(section, named, "it has: " + ", ".join(named))
+            )
         return (real, section), sections[section]

@@ -16,8 +16,31 @@ from minispice.netlist.scope import Scope
 
 OPTION_CARDS = (".options", ".option", ".opt", ".opts")
 EVERYTHING = ("all", "allv", "alli")
-_NO_EFFECT = (".backanno", ".width", ".protect", ".unprotect", ".prot", ".unprot", ".wave", ".watch", ".graph")
-_LACKING = (".pz", ".sens", ".disto", ".pss", ".sp", ".alter", ".data", ".loadbias", ".fft", ".hb", ".net", ".connect")
+_NO_EFFECT = (
+    ".backanno",
+    ".width",
+    ".protect",
+    ".unprotect",
+    ".prot",
+    ".unprot",
+    ".wave",
+    ".watch",
+    ".graph",
+)
+_LACKING = (
+    ".pz",
+    ".sens",
+    ".disto",
+    ".pss",
+    ".sp",
+    ".alter",
+    ".data",
+    ".loadbias",
+    ".fft",
+    ".hb",
+    ".net",
+    ".connect",
+)
 _KNOWN = (".param", ".model", ".subckt", ".include", ".lib", ".func", ".global", ".end", ".options", ".temp")
 
 
@@ -34,18 +57,33 @@ def saved_items(fields: Fields) -> Iterator[tuple[str, Tree]]:
     """The signals of a `.save` or `.probe`, where a bare name is a node."""
     while not fields.done():
         word = fields.peek()
-        if word and word[0] != "@" and "#" not in word and not fields.text.startswith("(", fields.at + len(word)):
+        if (
+            word
+            and word[0] != "@"
+            and "#" not in word
+            and not fields.text.startswith("(", fields.at + len(word))
+        ):
             fields.word(word)
             yield word, word if word in EVERYTHING else Probe("v", (word,))
         else:
             text, tree = next(output_items(fields))
-            yield text, "all" if tree == Probe("v", ("*",)) else "alli" if tree == Probe("i", ("*",)) else tree
+            yield (
+                text,
+                "all" if tree == Probe("v", ("*",)) else "alli" if tree == Probe("i", ("*",)) else tree,
+            )
 
 
 class CommandReader:
     def __init__(self) -> None:
         self.commands = Commands()
-        self._measure_names: set[str] = {"frequency", "freq", "onoise", "inoise", "onoise_spectrum", "inoise_spectrum"}
+        self._measure_names: set[str] = {
+            "frequency",
+            "freq",
+            "onoise",
+            "inoise",
+            "onoise_spectrum",
+            "inoise_spectrum",
+        }
 
     def announce(self, card: Place) -> None:
         """Note a measure's name, so that one before it may use it."""
@@ -59,16 +97,22 @@ class CommandReader:
         if word in _NO_EFFECT:
             return warn(f"{word} has no effect in minispice", card)
         if scope.caller and name not in ("ic", "nodeset", "save", "probe"):
-            raise NetlistError(f"{word} cannot stand inside a subcircuit", hint="is an .ends missing above it?")
+            raise NetlistError(
+                f"{word} cannot stand inside a subcircuit", hint="is an .ends missing above it?"
+            )
         if name in ANALYSES:
-            return self.commands.analyses.append(parse_analysis(name, fields_of(card, True), scope.number, card))
+            return self.commands.analyses.append(
+                parse_analysis(name, fields_of(card, True), scope.number, card)
+            )
         if word in OPTION_CARDS:
             return None
         if name not in _READERS:
             if word in _LACKING:
                 raise NetlistError(f"minispice has no {word}", hint="remove the card to run the rest")
             known = (*_KNOWN, *(f".{n}" for n in (*ANALYSES, *_READERS)))
-            raise NetlistError(f"unknown card {word}", hint=suggest(word, known, "a comment line starts with *"))
+            raise NetlistError(
+                f"unknown card {word}", hint=suggest(word, known, "a comment line starts with *")
+            )
         fields = fields_of(card, outputs=True)
         _READERS[name](self, name, fields, scope, card)
         return fields.finish()
@@ -80,7 +124,11 @@ class CommandReader:
             if len(probe.names) > 1 or (probe.kind == "i" and name != "ic"):
                 raise NetlistError(f".{name} sets the voltage of one node", hint=f".{name} v(out)=1.2")
             fields.accept("=")
-            key = f"v({scope.node(probe.names[0])})" if probe.kind == "v" else f"i({scope.prefix}{probe.names[0]})"
+            key = (
+                f"v({scope.node(probe.names[0])})"
+                if probe.kind == "v"
+                else f"i({scope.prefix}{probe.names[0]})"
+            )
             target[key] = (scope.number(fields.expression(), f".{name} {key}"), card)
 
     def _save(self, name: str, fields: Fields, scope: Scope, card: Place) -> None:
@@ -103,7 +151,9 @@ class CommandReader:
         analysis = fields.take(*measures.ANALYSES)
         try:
             for text, tree in output_items(fields):
-                self.commands.outputs.append(Output(name, analysis, text, scope.bind_output(tree, lenient=True), card))
+                self.commands.outputs.append(
+                    Output(name, analysis, text, scope.bind_output(tree, lenient=True), card)
+                )
         except NetlistError as fault:
             self._skip_rest(fault, fields, card)
 
@@ -113,10 +163,14 @@ class CommandReader:
             settings.append(scope.number(fields.value()))
         frequency, harmonics, periods = (*settings, *(9.0, 1.0)[len(settings) - 1 :])
         if frequency <= 0 or not 1 <= harmonics <= 1000 or periods < 1 or fields.done():
-            raise NetlistError(".four needs a frequency and a signal", hint=".four FREQUENCY [HARMONICS [PERIODS]] v(out)")
+            raise NetlistError(
+                ".four needs a frequency and a signal", hint=".four FREQUENCY [HARMONICS [PERIODS]] v(out)"
+            )
         for text, tree in output_items(fields):
             bound = scope.bind_output(tree)
-            self.commands.outputs.append(Output(name, "tran", text, bound, card, (frequency, harmonics, periods)))
+            self.commands.outputs.append(
+                Output(name, "tran", text, bound, card, (frequency, harmonics, periods))
+            )
 
     def _meas(self, name: str, fields: Fields, scope: Scope, card: Place) -> None:
         own = Fields(fields.text[fields.at :])
@@ -125,7 +179,9 @@ class CommandReader:
         free -= {n for n in ("freq", "frequency") if scope.lookup(n) is not None}
         measure = measures.parse_measure(fields, lambda tree: scope.bind_output(tree, free), card)
         if any(other.name == measure.name for other in self.commands.measures):
-            raise NetlistError(f"there is already a measure called {measure.name}", hint="give each its own name")
+            raise NetlistError(
+                f"there is already a measure called {measure.name}", hint="give each its own name"
+            )
         self.commands.measures.append(measure)
 
     def _temp(self, name: str, fields: Fields, scope: Scope, card: Place) -> None:
@@ -137,7 +193,13 @@ class CommandReader:
         spacing = fields.take("lin", "dec", "oct")
         explicit = fields.take("param")
         target = fields.word("param NAME, temp or a source")
-        kind = "param" if explicit or scope.lookup(target) is not None else "temp" if target == "temp" else "element"
+        kind = (
+            "param"
+            if explicit or scope.lookup(target) is not None
+            else "temp"
+            if target == "temp"
+            else "element"
+        )
         if kind == "param" and target == "temp" and scope.lookup(target) is None:
             kind = "temp"
         self._add_step(Step(kind, target, sweep_values(fields, scope.number, spacing, limits.RUNS), card))
@@ -151,7 +213,9 @@ class CommandReader:
     def _check_runs(self) -> None:
         runs = math.prod(len(step.values) for step in self.commands.steps) * max(self.commands.samples, 1)
         if runs > limits.RUNS:
-            raise NetlistError(f"the steps and samples make {runs:.3g} runs, over the limit of {limits.RUNS:,}")
+            raise NetlistError(
+                f"the steps and samples make {runs:.3g} runs, over the limit of {limits.RUNS:,}"
+            )
 
     def _mc(self, name: str, fields: Fields, scope: Scope, card: Place) -> None:
         count = scope.number(fields.value())
@@ -167,7 +231,9 @@ class CommandReader:
         bounds = {key: scope.number(tree) for key, tree in fields.assignments().items()}
         spec = Spec(measure, bounds.pop("min", -math.inf), bounds.pop("max", math.inf), card)
         if bounds or spec.low > spec.high:
-            raise NetlistError("a .spec takes min= and max=, with min below max", hint=".spec freq min=50 max=70")
+            raise NetlistError(
+                "a .spec takes min= and max=, with min below max", hint=".spec freq min=50 max=70"
+            )
         self.commands.specs.append(spec)
 
     def _hdl(self, name: str, fields: Fields, scope: Scope, card: Place) -> None:

@@ -9,11 +9,50 @@ from minispice._errors import Faults, NetlistError, Place, suggest, warn
 from minispice.netlist.analysis_cards import ANALYSES
 
 WRITING = ("write", "wrdata")
-_RUN = (*ANALYSES, *WRITING, "run", "meas", "print", "echo", "let", "unlet", "set", "unset", "setplot", "option", "save")
+_RUN = (
+    *ANALYSES,
+    *WRITING,
+    "run",
+    "meas",
+    "print",
+    "echo",
+    "let",
+    "unlet",
+    "set",
+    "unset",
+    "setplot",
+    "option",
+    "save",
+)
 _RUN += ("alter", "altermod", "alterparam", "reset", "fourier", "linearize", "quit", "pre_osdi")
 _SYNONYMS = {"measure": "meas", "options": "option", "exit": "quit", "osdi": "pre_osdi", "pre_set": "set"}
-_DISPLAY = {"plot", "asciiplot", "iplot", "gnuplot", "hardcopy", "display", "listing", "show", "showmod", "rusage", "status"}
-_DISPLAY |= {"version", "settype", "destroy", "remzerovec", "help", "where", "history", "dump", "sysinfo", "inventory", "devhelp", "edisplay"}
+_DISPLAY = {
+    "plot",
+    "asciiplot",
+    "iplot",
+    "gnuplot",
+    "hardcopy",
+    "display",
+    "listing",
+    "show",
+    "showmod",
+    "rusage",
+    "status",
+}
+_DISPLAY |= {
+    "version",
+    "settype",
+    "destroy",
+    "remzerovec",
+    "help",
+    "where",
+    "history",
+    "dump",
+    "sysinfo",
+    "inventory",
+    "devhelp",
+    "edisplay",
+}
 _FLOW = {"if", "else", "end", "while", "dowhile", "repeat", "foreach", "break", "continue", "goto", "label"}
 _REDIRECTION = re.compile(r"""(>>?)&?\s*("[^"]*"|[^\s">()]+)\s*$""")
 
@@ -34,9 +73,15 @@ def _command(card: Place) -> Command | None:
     if word == "shell":
         return warn("minispice never runs shell commands; this one is skipped", card)  # type: ignore[func-returns-value]
     if word in _FLOW:
-        raise NetlistError(f"minispice runs only a plain sequence of commands, without {word}", hint="use .step or .mc to repeat a run")
+        raise NetlistError(
+            f"minispice runs only a plain sequence of commands, without {word}",
+            hint="use .step or .mc to repeat a run",
+        )
     if word not in _RUN:
-        raise NetlistError(f"minispice has no control command '{word}'", hint=suggest(word, _RUN, "remove it to run the rest"))
+        raise NetlistError(
+            f"minispice has no control command '{word}'",
+            hint=suggest(word, _RUN, "remove it to run the rest"),
+        )
     if "`" in text:
         raise NetlistError("minispice never runs the shell command between backquotes")
     if word in ("print", "echo", "meas", "fourier") and (found := _REDIRECTION.search(text)):

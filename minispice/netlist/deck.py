@@ -58,7 +58,10 @@ class Body:
 
     def branches(self) -> list[Body]:
         """Itself, and every branch of its conditions."""
-        return [self, *(inner for choice in self.choices for _, branch in choice for inner in branch.branches())]
+        return [
+            self,
+            *(inner for choice in self.choices for _, branch in choice for inner in branch.branches()),
+        ]
 
     @functools.cached_property
     def names(self) -> tuple[dict[str, tuple[Tree, Place]], dict[str, Function]]:
@@ -110,7 +113,11 @@ class Subcircuit:
     @functools.cached_property
     def words(self) -> set[str]:
         """Every name in its text."""
-        written = (c for body in self.body.branches() for c in (*body.elements, *body.definitions, *body.models.values()))
+        written = (
+            c
+            for body in self.body.branches()
+            for c in (*body.elements, *body.definitions, *body.models.values())
+        )
         return set(re.findall(r"\w+", " ".join(card.text for card in (self.place, *written)).lower()))
 
 
@@ -190,7 +197,9 @@ class _Outline:
                 self.control.append(command)
             raise NetlistError("this .control is never closed", card, "add .endc")
         elif word in (".ends", ".eom", ".endif", ".else", ".elseif", ".elif", ".endc"):
-            self._faults.add(NetlistError(f"{word} closes nothing here", card, "remove it, or open its block"))
+            self._faults.add(
+                NetlistError(f"{word} closes nothing here", card, "remove it, or open its block")
+            )
         else:
             body.commands.append(card)
 
@@ -217,6 +226,7 @@ class Deck:
         self.control, self.globals = outline.control, outline.globals
         self.missing_libraries = reader.missing_libraries
         self.tables: dict[tuple[str, str], tuple[float, ...]] = {}  # PWL files, by deck file and name
+        self.hdl: dict[tuple[str, str], dict[str, bytes]] = {}  # likewise
         self._cards = stream
 
     @classmethod
@@ -225,4 +235,5 @@ class Deck:
 
     def content(self) -> list[object]:
         """All that the deck says, apart from its title, comments and spacing."""
-        return [*(" ".join(card.text.split()) for card in self._cards), *self.tables.values()]
+        models = [content.hex() for files in self.hdl.values() for content in files.values()]
+        return [*models, *(" ".join(card.text.split()) for card in self._cards), *self.tables.values()]

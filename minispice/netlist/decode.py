@@ -35,7 +35,9 @@ def decode(data: bytes) -> str:
             return data.decode(encoding, "replace")
     start = data[:2000]
     if start.count(0) > len(start) / 4:
-        return data.decode("utf-16-le" if start[1::2].count(0) >= start[::2].count(0) else "utf-16-be", "replace")
+        return data.decode(
+            "utf-16-le" if start[1::2].count(0) >= start[::2].count(0) else "utf-16-be", "replace"
+        )
     try:
         return data.decode()
     except UnicodeDecodeError:  # line by line, since files are pasted together from several sources
@@ -50,6 +52,10 @@ def lines_of(text: str) -> list[str]:
 
 
 def read_text(path: Path) -> str:
+    return decode(read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             oversize = path.stat().st_size > limits.FILE_BYTES
@@ -58,7 +64,7 @@ def read_text(path: Path) -> str:
         raise NetlistError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
     if oversize or len(data) > limits.FILE_BYTES:
         raise NetlistError(f"{path} is larger than the limit of {limits.FILE_BYTES >> 20} MB")
-    return decode(data)
+    return data
 
 
 def find_file(name: str, *folders: Path) -> Path | None:

@@ -123,7 +123,9 @@ def _controlled(kind: str, fields: Fields, is_model: IsModel) -> Spec:
     if word not in ("", "table") and not re.match(r"\s*[({=']", fields.text[fields.at :]):
         word, fields.at = "", start  # a node of that name
     if word in ("laplace", "freq", "chebyshev"):
-        raise NetlistError(f"minispice has no {word} source", hint="build the filter from R, C and G elements")
+        raise NetlistError(
+            f"minispice has no {word} source", hint="build the filter from R, C and G elements"
+        )
     if word == "poly":
         count = fields.expression(tight=True)
         if not isinstance(count, float) or count not in range(1, 1000):
@@ -147,7 +149,11 @@ def _controlled(kind: str, fields: Fields, is_model: IsModel) -> Spec:
             formula = call("table", probe, *_values(fields))
         else:
             values = {"gain": fields.value(), **fields.assignments()}
-            return Spec(kind, values, probe.names) if kind in "eg" else Spec(kind, values, references=probe.names)
+            return (
+                Spec(kind, values, probe.names)
+                if kind in "eg"
+                else Spec(kind, values, references=probe.names)
+            )
     return Spec(kind, fields.assignments(), formula=formula, output="v" if kind in "eh" else "i")
 
 
@@ -176,7 +182,9 @@ def _semiconductor(kind: str, fields: Fields, is_model: IsModel) -> Spec:
     if kind in "qm":
         following = fields.peek()
         another = following not in ("", "off") and not fields.at_key()
-        if another and (is_model(following) or (not is_model(words[0]) and (kind == "m" or not fields.at_number()))):
+        if another and (
+            is_model(following) or (not is_model(words[0]) and (kind == "m" or not fields.at_number()))
+        ):
             words.append(fields.word("a model's name"))
     values: dict[str, Tree] = {}
     if kind != "m" and not (fields.done() or fields.at_key() or fields.peek() == "off"):
@@ -184,7 +192,9 @@ def _semiconductor(kind: str, fields: Fields, is_model: IsModel) -> Spec:
     values |= fields.assignments(lists=("ic",), flags=("off",))
     if isinstance(initial := values.pop("ic", None), Call):
         values.update((f"ic{i}", tree) for i, tree in enumerate(initial.arguments))
-    return Spec(kind, values, tuple(word.strip("[]") if word[0] == "[" else word for word in words[:-1]), words[-1])
+    return Spec(
+        kind, values, tuple(word.strip("[]") if word[0] == "[" else word for word in words[:-1]), words[-1]
+    )
 
 
 def _switch(kind: str, fields: Fields, is_model: IsModel) -> Spec:
@@ -234,7 +244,10 @@ _AMBIGUOUS_SCALE = re.compile(r"(?<![\w.])[0-9][0-9.]*([xa])(?![\w(])")
 def _spec(kind: str, rest: str, is_model: IsModel, card: Place) -> Spec:
     spec = _KINDS[kind][1](kind, Fields(rest), is_model)
     if kind in "rcl" and (found := _AMBIGUOUS_SCALE.search(rest)) and not spec.model:
-        warn(f"{found.group()} is read as {found.group()[:-1]}, as in ngspice; HSPICE's x is meg, and its a is e-18", card)
+        warn(
+            f"{found.group()} is read as {found.group()[:-1]}, as in ngspice; HSPICE's x is meg, and its a is e-18",
+            card,
+        )
     if kind in "vi" and not spec.values and not spec.shape:
         warn("this source has no value, and is taken as 0", card)
     return spec
@@ -249,7 +262,9 @@ def _leading_nodes(text: str) -> int:
 def _refusal(text: str) -> NetlistError:
     word = text.split()[0]
     if text[0] in _LACKING:
-        return NetlistError(f"{word}: minispice has no {_LACKING[text[0]]}", hint="if this line is a comment, start it with *")
+        return NetlistError(
+            f"{word}: minispice has no {_LACKING[text[0]]}", hint="if this line is a comment, start it with *"
+        )
     return NetlistError(f"'{word}' starts no card that SPICE knows", hint="a comment line starts with *")
 
 
@@ -257,7 +272,11 @@ def _carefully(text: str, count: int) -> list[str]:
     """The name, the nodes and the rest of a card that has brackets or commas among its nodes."""
     fields = Fields(text)
     name = fields.word("a name").replace("\u00a7", "")
-    return [name, *(fields.node(f"{count} nodes for {name}") for _ in range(count)), text[fields.at :].lstrip(") \t")]
+    return [
+        name,
+        *(fields.node(f"{count} nodes for {name}") for _ in range(count)),
+        text[fields.at :].lstrip(") \t"),
+    ]
 
 
 def parse_elements(cards: list[Place], is_model: IsModel, faults: Faults) -> list[Statement]:
@@ -273,11 +292,17 @@ def parse_elements(cards: list[Place], is_model: IsModel, faults: Faults) -> lis
         count = _KINDS[kind][0] or (_leading_nodes(text) if kind != "k" else 0)
         words = text.split(None, count + 1)
         try:
-            if len(words) != count + 2 or _UNUSUAL(text, 0, len(text) - len(words[-1])) or words[-1][0] == "=":
+            if (
+                len(words) != count + 2
+                or _UNUSUAL(text, 0, len(text) - len(words[-1]))
+                or words[-1][0] == "="
+            ):
                 words = _carefully(text, count)
             if (spec := specs[kind].get(words[-1])) is None:
                 spec = specs[kind][words[-1]] = _spec(kind, words[-1], is_model, card)
-            statements.append(tuple.__new__(Statement, (words[0], tuple(words[1:-1]) + spec.nodes, spec, card)))
+            statements.append(
+                tuple.__new__(Statement, (words[0], tuple(words[1:-1]) + spec.nodes, spec, card))
+            )
         except NetlistError as fault:
             message = f"{text.split()[0]}: {fault.message}"
             faults.add(NetlistError(message, card, fault.hint or "the form is: " + _KINDS[kind][2]))

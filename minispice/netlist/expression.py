@@ -93,7 +93,9 @@ class ExpressionReader:
 
     def unexpected(self, wanted: str, hint: str = "") -> NetlistError:
         rest = self.text[self.at : self.at + 200].split()
-        return NetlistError(f"expected {wanted}, but " + (f"found '{rest[0]}'" if rest else "the line ends"), hint=hint)
+        return NetlistError(
+            f"expected {wanted}, but " + (f"found '{rest[0]}'" if rest else "the line ends"), hint=hint
+        )
 
     def expression(self, tight: bool = False) -> Tree:
         """The longest expression from here. A `tight` one ends at a space outside brackets."""

@@ -28,7 +28,9 @@ def _check_size(top: Body) -> None:
         return count(body, visible)
 
     def count(body: Body, visible: list[dict[str, Subcircuit]]) -> int:
-        total = len(body.elements) + sum(max(count(b, visible) for _, b in branches) for branches in body.choices)
+        total = len(body.elements) + sum(
+            max(count(b, visible) for _, b in branches) for branches in body.choices
+        )
         placed = [card for card in body.elements if card.text[0] in "xX"]
         calls = parse_elements(placed, lambda name: False, _Unheard())
         places = {statement.spec.model: statement.place for statement in reversed(calls)}
@@ -39,9 +41,13 @@ def _check_size(top: Body) -> None:
             called = visible[level][str(name)]
             if called in path:
                 loop = " -> ".join(s.name for s in [*path[path.index(called) :], called])
-                raise NetlistError(f"the subcircuit {called.name} contains itself: {loop}", card, "break the cycle")
+                raise NetlistError(
+                    f"the subcircuit {called.name} contains itself: {loop}", card, "break the cycle"
+                )
             if len(path) >= limits.SUBCIRCUIT_DEPTH:
-                raise NetlistError(f"subcircuits nest deeper than the limit of {limits.SUBCIRCUIT_DEPTH}", card)
+                raise NetlistError(
+                    f"subcircuits nest deeper than the limit of {limits.SUBCIRCUIT_DEPTH}", card
+                )
             if called not in sizes:
                 path.append(called)
                 sizes[called] = size(called.body, visible[level:])
@@ -70,7 +76,11 @@ def top_instance(deck: Deck, changes: Changes) -> tuple[Instance, Options]:
     top = Instance(deck, changes, Scope(shared), None, 1.0)
     for card in deck.body.commands:  # LTspice needs no .param for a stepped name
         words = card.text.lower().split()
-        if words[0] == ".step" and "param" in words[1:-2] and (name := words[words.index("param") + 1]) != "temp":
+        if (
+            words[0] == ".step"
+            and "param" in words[1:-2]
+            and (name := words[words.index("param") + 1]) != "temp"
+        ):
             fields = fields_of(card._replace(text=" ".join(words[words.index("param") + 1 :])))
             fields.take("list", "lin", "dec", "oct")
             try:
@@ -94,7 +104,9 @@ def top_instance(deck: Deck, changes: Changes) -> tuple[Instance, Options]:
                 settings |= checked({"temp": top.scope.number(fields.value())})
         except NetlistError as fault:
             raise fault._at(card) from None
-    settings |= checked({**changes.options, **({} if changes.temperature is None else {"temp": changes.temperature})})
+    settings |= checked(
+        {**changes.options, **({} if changes.temperature is None else {"temp": changes.temperature})}
+    )
     options = Options(**settings)
     shared.temperature = options.temp
     return top, options
@@ -121,11 +133,25 @@ class _Flattening:
                     continue
                 own = altered.get(prefix + name) if altered else None
                 part = (not own and parts.get(spec)) or self._part(instance, statement, own)
-                add(tuple.__new__(Element, (prefix + name, tuple(map(node, nodes)) if prefix or "gnd" in nodes else nodes, part, place)))
+                add(
+                    tuple.__new__(
+                        Element,
+                        (
+                            prefix + name,
+                            tuple(map(node, nodes)) if prefix or "gnd" in nodes else nodes,
+                            part,
+                            place,
+                        ),
+                    )
+                )
             except NetlistError as fault:
                 if len(fault.faults) >= Faults.MOST:
                     raise
-                self.faults.add(fault if fault._place else NetlistError(f"{prefix}{name}: {fault.message}", place, fault.hint))
+                self.faults.add(
+                    fault
+                    if fault._place
+                    else NetlistError(f"{prefix}{name}: {fault.message}", place, fault.hint)
+                )
         for body in instance.bodies:
             for card in body.commands:
                 self.reader.announce(card)
@@ -141,7 +167,15 @@ class _Flattening:
         drawn = len(draws)
         part = instance.part(statement, self.options, own or {})
         if part.formula is None and not part.references:
-            key = (part.kind, len(statement.nodes), part.model, part.multiplier, part.copies, part.waveform, *part.values.items())
+            key = (
+                part.kind,
+                len(statement.nodes),
+                part.model,
+                part.multiplier,
+                part.copies,
+                part.waveform,
+                *part.values.items(),
+            )
             part = self._parts.setdefault(key, part)
             if not own and len(draws) == drawn:
                 instance.parts[statement.spec] = part
@@ -154,24 +188,45 @@ class _Flattening:
         drawn, earlier = len(scope.shared.draws), caller.placed.get(spec)
         outer, subcircuit = (earlier[0].outer, earlier[1]) if earlier else caller.subcircuit(str(spec.model))
         self._join_ports(scope, subcircuit, list(map(caller.scope.node, nodes)), place)
-        instance = earlier[0].twin(scope) if earlier else self._instance(caller, statement, scope, outer, subcircuit)
+        instance = (
+            earlier[0].twin(scope) if earlier else self._instance(caller, statement, scope, outer, subcircuit)
+        )
         self.expand(instance)
-        if not earlier and len(scope.shared.draws) == drawn and all(isinstance(v, float) for v in scope.values.values()):
+        if (
+            not earlier
+            and len(scope.shared.draws) == drawn
+            and all(isinstance(v, float) for v in scope.values.values())
+        ):
             caller.placed[spec] = (instance, subcircuit)
 
     def _join_ports(self, scope: Scope, subcircuit: Subcircuit, nodes: list[str], place: Place) -> None:
         ports = subcircuit.header[0]
         if len(ports) != len(nodes):
-            raise NetlistError(f"{subcircuit.name} has {len(ports)} ports, not {len(nodes)}", hint="they are: " + " ".join(ports))
+            raise NetlistError(
+                f"{subcircuit.name} has {len(ports)} ports, not {len(nodes)}",
+                hint="they are: " + " ".join(ports),
+            )
         if len(set(ports) - self._special) == len(ports):
             return scope.nodes.update(zip(ports, nodes, strict=True))
         for port, node in zip(ports, nodes, strict=True):
             inside = GROUND if port in ("0", "gnd") else port if port in self.deck.globals else None
             joined = scope.nodes.setdefault(port, inside or node)
-            if joined != node and (inside or any(port in card.text.lower().split() for card in subcircuit.body.elements)):
-                warn(f"inside {subcircuit.name}, the port {port} is the node {joined}, and is not joined to {node}", place)
+            if joined != node and (
+                inside or any(port in card.text.lower().split() for card in subcircuit.body.elements)
+            ):
+                warn(
+                    f"inside {subcircuit.name}, the port {port} is the node {joined}, and is not joined to {node}",
+                    place,
+                )
 
-    def _instance(self, caller: Instance, statement: Statement, scope: Scope, outer: Instance | None, subcircuit: Subcircuit) -> Instance:
+    def _instance(
+        self,
+        caller: Instance,
+        statement: Statement,
+        scope: Scope,
+        outer: Instance | None,
+        subcircuit: Subcircuit,
+    ) -> Instance:
         name, _, spec, place = statement
         defaults, declared = subcircuit.header[1], subcircuit.body.names[0]
         given = {key: caller.scope.bind(tree, f"{name}.{key}") for key, tree in spec.values.items()}
@@ -183,7 +238,10 @@ class _Flattening:
         for key in given:
             if key not in defaults and key not in declared and key not in subcircuit.words:
                 hint = suggest(key, [*defaults, *declared])
-                warn(f"{subcircuit.name} neither declares nor uses the parameter {key}; {hint}".rstrip("; "), place)
+                warn(
+                    f"{subcircuit.name} neither declares nor uses the parameter {key}; {hint}".rstrip("; "),
+                    place,
+                )
         instance = Instance(self.deck, self.changes, scope, outer, caller.multiplier * multiplier)
         instance.enter(subcircuit.body)
         return instance
@@ -213,7 +271,9 @@ def flatten(deck: Deck, changes: Changes, faults: Faults | None = None) -> Circu
         work.faults.raise_any()
     draws = work.top.scope.shared.draws
     elements = tuple(work.elements)
-    return Circuit(deck.title, elements, work.reader.commands, work.options, parameters, changes.sample, draws)
+    return Circuit(
+        deck.title, elements, work.reader.commands, work.options, parameters, changes.sample, draws
+    )
 
 
 def changed(changes: Changes, kind: str, name: str, value: float) -> Changes:
@@ -222,4 +282,6 @@ def changed(changes: Changes, kind: str, name: str, value: float) -> Changes:
         return dataclasses.replace(changes, temperature=value)
     if kind == "param":
         return dataclasses.replace(changes, parameters={**changes.parameters, name: value})
-    return dataclasses.replace(changes, elements={**changes.elements, name: {**changes.elements.get(name, {}), "": value}})
+    return dataclasses.replace(
+        changes, elements={**changes.elements, name: {**changes.elements.get(name, {}), "": value}}
+    )

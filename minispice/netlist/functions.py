@@ -88,7 +88,20 @@ _BY_NAME = {head.partition("(")[0]: head for head in _DEFINITIONS}
 
 DYNAMIC = {"ddt": (1,), "idt": (1, 2), "sdt": (1, 2)}  # the engine gives each an unknown of its own
 RANDOM = {"agauss": (3,), "gauss": (3,), "aunif": (2,), "unif": (2,)}
-OF_RESULTS = ("mag", "db", "ph", "cph", "real", "imag", "mean", "length", "vecmax", "vecmin", "deriv", "integ")
+OF_RESULTS = (
+    "mag",
+    "db",
+    "ph",
+    "cph",
+    "real",
+    "imag",
+    "mean",
+    "length",
+    "vecmax",
+    "vecmin",
+    "deriv",
+    "integ",
+)
 NAMES = (*filter(str.isalnum, PRIMITIVES), *_BY_NAME, *DYNAMIC, *RANDOM, "table", "pwl")
 CONSTANTS = {"pi": math.pi, "e": math.e, "boltz": 1.380649e-23, "echarge": 1.602176634e-19}
 

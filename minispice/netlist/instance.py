@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -28,8 +29,16 @@ def _substitute(tree: Tree, name: str, value: Tree) -> Tree:
 class Instance:
     """Parameters are looked up through the callers, models and subcircuits through `outer`, as written."""
 
-    def __init__(self, deck: Deck, changes: Changes, scope: Scope, outer: Instance | None, multiplier: float) -> None:
-        self.deck, self.changes, self.scope, self.outer, self.multiplier = deck, changes, scope, outer, multiplier
+    def __init__(
+        self, deck: Deck, changes: Changes, scope: Scope, outer: Instance | None, multiplier: float
+    ) -> None:
+        self.deck, self.changes, self.scope, self.outer, self.multiplier = (
+            deck,
+            changes,
+            scope,
+            outer,
+            multiplier,
+        )
         self.bodies: list[Body] = []
         self._models: dict[str, Model] = {}
         self._statements: list[Statement] | None = None
@@ -38,7 +47,11 @@ class Instance:
 
     def twin(self, scope: Scope) -> Instance:
         """Another instance with the same values, in a scope of its own."""
-        scope.values, scope.parameters, scope.functions = self.scope.values, self.scope.parameters, self.scope.functions
+        scope.values, scope.parameters, scope.functions = (
+            self.scope.values,
+            self.scope.parameters,
+            self.scope.functions,
+        )
         twin = object.__new__(Instance)
         twin.__dict__ = self.__dict__ | {"scope": scope}
         return twin
@@ -80,7 +93,9 @@ class Instance:
                     body.statements = parse_elements(body.elements, self._is_model, faults)
                 for statement in body.statements:
                     if (first := seen.setdefault(statement.name, statement)) is not statement:
-                        message = f"the name {first.name} is already used at {first.place.file}:{first.place.line}"
+                        message = (
+                            f"the name {first.name} is already used at {first.place.file}:{first.place.line}"
+                        )
                         faults.add(NetlistError(message, statement.place, "names ignore case"))
             self._statements = list(seen.values())
         return self._statements
@@ -90,7 +105,9 @@ class Instance:
             if name in body.subcircuits:
                 return instance, body.subcircuits[name]
         known = (known for _, body in self._visible() for known in body.subcircuits)
-        raise NetlistError(f"unknown subcircuit '{name}'", hint=suggest(name, known, "define it, or .include its file"))
+        raise NetlistError(
+            f"unknown subcircuit '{name}'", hint=suggest(name, known, "define it, or .include its file")
+        )
 
     def _is_model(self, name: str) -> bool:
         return any(name in body.models for _, body in self._visible())
@@ -112,12 +129,20 @@ class Instance:
                 written = parse_model(card)
                 if copies > 20:
                     raise NetlistError(f"the model {name} is a copy of itself")
-                like = owner.model(written.like, copies + 1) if written.like else Model(name, "", "", "", {}, card)
-                values = {key: owner.scope.number(tree, f"{name}.{key}") for key, tree in written.values.items()}
+                like = (
+                    owner.model(written.like, copies + 1)
+                    if written.like
+                    else Model(name, "", "", "", {}, card)
+                )
+                values = {
+                    key: owner.scope.number(tree, f"{name}.{key}") for key, tree in written.values.items()
+                }
             except NetlistError as fault:
                 raise fault._at(card) from None
             values = {**like.values, **values, **self.changes.models.get(name, {})}
-            level = f"{values.pop('level'):g}" if "level" in values else written.words.get("level", like.level)
+            level = (
+                f"{values.pop('level'):g}" if "level" in values else written.words.get("level", like.level)
+            )
             level, version = re.sub(r"\.0*$", "", level), written.words.get("version", like.version)
             owner._models[name] = Model(name, written.kind or like.kind, level, version, values, card)
         return owner._models[name]
@@ -128,7 +153,11 @@ class Instance:
         width = values["w"] * options.scale if "w" in values else options.defw
         width /= (values.get("nf") or 1) if options.wnflag else 1
         for owner, body in self._visible():
-            bins = [known for known in body.models if known.startswith(name + ".") and known[len(name) + 1 :].isdigit()]
+            bins = [
+                known
+                for known in body.models
+                if known.startswith(name + ".") and known[len(name) + 1 :].isdigit()
+            ]
             for slack in (0, 1e-9):  # ranges are closed below and open above, but the outer edge belongs too
                 for known in reversed(bins):
                     try:
@@ -137,7 +166,10 @@ class Instance:
                         )
                     except NetlistError as fault:
                         raise fault._at(body.models[known]) from None
-                    if all(low * (1 - 1e-9) <= size < high * (1 - 1e-9 + 2 * slack) for low, size, high in ((lmin, length, lmax), (wmin, width, wmax))):
+                    if all(
+                        low * (1 - 1e-9) <= size < high * (1 - 1e-9 + 2 * slack)
+                        for low, size, high in ((lmin, length, lmax), (wmin, width, wmax))
+                    ):
                         return known
             if bins:
                 hint = "check w and l, and .option scale"
@@ -148,7 +180,9 @@ class Instance:
         name, nodes, spec, place = statement
         scope = self.scope
         trees = dict(spec.values)
-        trees.update((key or MAIN_VALUE.get(spec.kind, ""), value) for key, value in altered.items() if key != "shape")
+        trees.update(
+            (key or MAIN_VALUE.get(spec.kind, ""), value) for key, value in altered.items() if key != "shape"
+        )
         formula, output = self._formula(spec, trees, name, nodes)
         values = {key: scope.number(tree, f"{name}.{key}") for key, tree in trees.items()}
         multiplier = values.pop("m", 1.0)
@@ -161,11 +195,25 @@ class Instance:
         waveform = None
         if shape := altered.get("shape", spec.shape):
             counter = iter(range(len(shape.values) + len(shape.repeats)))
-            waveform = sources.waveform(shape, values, lambda t: scope.number(t, f"{name}.{next(counter)}"), self.deck, place)
+            waveform = sources.waveform(
+                shape, values, lambda t: scope.number(t, f"{name}.{next(counter)}"), self.deck, place
+            )
         references = tuple(scope.prefix + reference for reference in spec.references)
-        return Part(spec.kind, values, multiplier * self.multiplier, self.multiplier, model, references, waveform, formula, output)
+        return Part(
+            spec.kind,
+            values,
+            multiplier * self.multiplier,
+            self.multiplier,
+            model,
+            references,
+            waveform,
+            formula,
+            output,
+        )
 
-    def _formula(self, spec: Spec, trees: dict[str, Tree], name: str, nodes: tuple[str, ...]) -> tuple[Tree | None, str]:
+    def _formula(
+        self, spec: Spec, trees: dict[str, Tree], name: str, nodes: tuple[str, ...]
+    ) -> tuple[Tree | None, str]:
         """The element's law, if it is an expression of the circuit's state. That leaves `trees`."""
         if spec.formula is not None:
             return self.scope.bind(spec.formula, name, behavioural=True), spec.output
@@ -185,6 +233,7 @@ class Instance:
         return self.scope.bind(law, name, behavioural=True), "v" if spec.kind in "lv" else "i"
 
 
+@functools.lru_cache(maxsize=20_000)
 def _bounds(card: Place) -> list[Tree]:
     """lmin, lmax, wmin and wmax, without parsing the hundreds of other values on the card."""
     fields = fields_of(card)

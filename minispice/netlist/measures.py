@@ -12,7 +12,16 @@ from minispice.netlist.fields import Fields
 
 ANALYSES = ("tran", "dc", "ac", "op", "noise", "tf", "orbit")
 STATISTICS = ("avg", "rms", "min", "max", "pp", "integ", "min_at", "max_at")
-SPIKES = ("spike_count", "spike_rate", "spike_width", "spike_energy", "isi_mean", "isi_min", "isi_max", "isi_cv")
+SPIKES = (
+    "spike_count",
+    "spike_rate",
+    "spike_width",
+    "spike_energy",
+    "isi_mean",
+    "isi_min",
+    "isi_max",
+    "isi_cv",
+)
 SPIKES += ("spikes_per_burst", "burst_count", "burst_period", "phase")  # type: ignore[assignment]
 _SYNONYMS = {"integral": "integ", "derivative": "deriv", "mean": "avg"}
 _WINDOW = ("from", "to", "td")
@@ -79,13 +88,17 @@ class _Reader:
         level = keys.pop("val", level)
         edges = [edge for edge in _EDGES if edge in keys]
         if level is None or len(edges) > 1:
-            raise NetlistError("a crossing needs a level, and at most one of RISE, FALL and CROSS", hint="v(out)=0.5 RISE=2")
+            raise NetlistError(
+                "a crossing needs a level, and at most one of RISE, FALL and CROSS", hint="v(out)=0.5 RISE=2"
+            )
         count = keys.pop(edges[0]) if edges else 1.0
         if not isinstance(count, float) or count != int(count) or count == 0 or count < -1:
             raise NetlistError(f"{edges[0].upper()} counts from 1, or is LAST")
         delay = keys.pop("td", -math.inf)
         self.settings |= keys
-        return Event(call("+", signal, call("neg", level)), 0.0, edges[0] if edges else "cross", int(count), delay)
+        return Event(
+            call("+", signal, call("neg", level)), 0.0, edges[0] if edges else "cross", int(count), delay
+        )
 
     def interval(self) -> tuple[Event, Event]:
         start = self.event()
@@ -95,7 +108,11 @@ class _Reader:
 
     def spikes(self, kind: str) -> None:
         self.settings = self.keys("val", "hyst", "edge", "gap", "ref", "power", *_WINDOW)
-        needs = ["val"] + ["gap"] * ("burst" in kind) + {"phase": ["ref"], "spike_energy": ["power"]}.get(kind, [])
+        needs = (
+            ["val"]
+            + ["gap"] * ("burst" in kind)
+            + {"phase": ["ref"], "spike_energy": ["power"]}.get(kind, [])
+        )
         if missing := [key for key in needs if key not in self.settings]:
             raise NetlistError(f"{kind} needs {missing[0].upper()}=", hint="see docs/measures.md")
 

@@ -15,7 +15,9 @@ from minispice.netlist.numbers import NUMBER, value_of
 _REMARKS = {"mfg", "type", "iave", "vpk", "ipk", "diss", "vceo", "icrating", "vds", "ron", "qg", "pn"}
 _REMARK_TYPES = {"d", "npn", "pnp", "njf", "pjf", "vdmos"}
 _TEXT = re.compile(r"""\s*("[^"]*"|[^\s()]*)""")
-_PLAIN = re.compile(rf"[\s,(]*([a-z_]\w*)\s*=\s*([-+]?)({NUMBER.pattern})(?=\s+[a-z_]|\s*\)|\s*$)")
+_PLAIN = re.compile(
+    rf"[\s,(]*([a-z_]\w*)\s*=\s*([-+]?)({NUMBER.pattern})(?=\s+[a-z_]|\s+\+\s+\w+\s*=|\s*\)|\s*$)"
+)
 
 
 class WrittenModel(NamedTuple):
@@ -42,14 +44,23 @@ def parse_model(card: Place) -> WrittenModel:
             values[plain[1]], fields.at = -number if plain[2] == "-" else number, plain.end()
             continue
         fields.skip_brackets()
+        if fields.take("+"):  # continuation lines that were joined by hand
+            continue
         if fields.at_key():
             key = fields.key()
         elif not (key := fields.word("NAME=VALUE")).isidentifier():
-            raise NetlistError(f"expected NAME=VALUE, but found '{key}'", hint="write a value without spaces, and decimals with a point")
+            raise NetlistError(
+                f"expected NAME=VALUE, but found '{key}'",
+                hint="write a value without spaces, and decimals with a point",
+            )
         elif not fields.at_number():
             values[key] = 1.0  # a flag, such as pchan
             continue
-        if key in ("level", "version") or key == "mfg" or (key in _REMARKS and kind in _REMARK_TYPES and (kind, key) != ("d", "ron")):
+        if (
+            key in ("level", "version")
+            or key == "mfg"
+            or (key in _REMARKS and kind in _REMARK_TYPES and (kind, key) != ("d", "ron"))
+        ):
             text = _TEXT.match(fields.text, fields.at)
             assert text
             if key == "level" and text[1].startswith(("{", "'")):

@@ -14,8 +14,12 @@ from minispice.netlist.fields import Fields
 ABSOLUTE_ZERO = -273.15
 
 
-def _option(default: Any, meaning: str, low: float = 0, high: float = math.inf, words: tuple[str, ...] = ()) -> Any:
-    return dataclasses.field(default=default, metadata={"meaning": meaning, "range": (low, high), "words": words})
+def _option(
+    default: Any, meaning: str, low: float = 0, high: float = math.inf, words: tuple[str, ...] = ()
+) -> Any:
+    return dataclasses.field(
+        default=default, metadata={"meaning": meaning, "range": (low, high), "words": words}
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +43,14 @@ class Options:
 
 
 FIELDS = {field.name: field for field in dataclasses.fields(Options)}
-_SPELLINGS = {"trapezoidal": "trap", "modtrap": "trap", "bdf": "gear", "euler": "be", "klu": "compiled", "sparse": "compiled"}
+_SPELLINGS = {
+    "trapezoidal": "trap",
+    "modtrap": "trap",
+    "bdf": "gear",
+    "euler": "be",
+    "klu": "compiled",
+    "sparse": "compiled",
+}
 # These would change the circuit, so ignoring them would give a wrong answer.
 _LACKING = {"rseries", "scalm", "defad", "defas", "defm", "badmos3", "parhier", "cshunt_value"}
 
@@ -54,7 +65,9 @@ def checked(values: Mapping[str, Any]) -> dict[str, Any]:
         if facts["words"]:
             result[name] = _SPELLINGS.get(str(value).lower(), str(value).lower())
             if result[name] not in facts["words"]:
-                raise NetlistError(f"unknown {name} '{value}'", hint="it is one of " + ", ".join(facts["words"]))
+                raise NetlistError(
+                    f"unknown {name} '{value}'", hint="it is one of " + ", ".join(facts["words"])
+                )
             continue
         low, high = facts["range"]
         if isinstance(value, str) or not low <= value <= high or math.isinf(value):

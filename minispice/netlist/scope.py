@@ -70,7 +70,9 @@ class Scope:
             tree, place = scope.parameters[name]
             if name in scope._pending:
                 loop = " -> ".join([*(n for _, n, _ in stack[-8:]), name])
-                raise NetlistError(f"the parameter {name} depends on itself: {loop}", place, "give it a value")
+                raise NetlistError(
+                    f"the parameter {name} depends on itself: {loop}", place, "give it a value"
+                )
             scope._pending.add(name)
             stack.append((scope, name, walk(tree)))
 
@@ -81,7 +83,11 @@ class Scope:
                 tree, place = scope.parameters[name]
                 try:
                     for used in rest:
-                        if isinstance(used, str) and (owner := scope._owner(used, name)) and used not in owner.values:
+                        if (
+                            isinstance(used, str)
+                            and (owner := scope._owner(used, name))
+                            and used not in owner.values
+                        ):
                             push(owner, used)
                             break
                     else:
@@ -174,13 +180,21 @@ class _Binding:
             function = functions.derived("pwrs" if name == "pwr" and self._behavioural else name)
         if function:
             self._count(name, arguments, (len(function.parameters),))
-            return self._bind(function.body, dict(zip(function.parameters, arguments, strict=True)), depth + 1)
+            return self._bind(
+                function.body, dict(zip(function.parameters, arguments, strict=True)), depth + 1
+            )
         numbers = [a for a in arguments if isinstance(a, float)]
         if name in functions.PRIMITIVES:
             self._count(name, arguments, (functions.PRIMITIVES[name][0] or len(arguments),))
-            return functions.apply(name, numbers) if len(numbers) == len(arguments) else Call(name, tuple(arguments))
+            return (
+                functions.apply(name, numbers)
+                if len(numbers) == len(arguments)
+                else Call(name, tuple(arguments))
+            )
         if name in ("table", "pwl") and arguments:
-            table = functions.lookup_table("x" if isinstance(arguments[0], float) else arguments[0], arguments[1:], name == "pwl")
+            table = functions.lookup_table(
+                "x" if isinstance(arguments[0], float) else arguments[0], arguments[1:], name == "pwl"
+            )
             return self._bind(table, {"x": arguments[0]}, depth) if isinstance(arguments[0], float) else table
         if name in functions.RANDOM:
             self._count(name, arguments, functions.RANDOM[name])
@@ -208,7 +222,9 @@ class _Binding:
     @staticmethod
     def _count(name: str, arguments: list[Tree], allowed: tuple[int, ...]) -> None:
         if len(arguments) not in allowed:
-            raise NetlistError(f"{name} takes {' or '.join(map(str, allowed))} arguments, not {len(arguments)}")
+            raise NetlistError(
+                f"{name} takes {' or '.join(map(str, allowed))} arguments, not {len(arguments)}"
+            )
 
 
 class _OutputBinding(_Binding):
@@ -223,7 +239,9 @@ class _OutputBinding(_Binding):
         return name if self._lenient else super()._unknown(name)
 
     def _other(self, name: str, arguments: list[Tree]) -> Tree:
-        name = {"ddt": "deriv", "phase": "ph", "re": "real", "im": "imag", "maximum": "vecmax"}.get(name, name)
+        name = {"ddt": "deriv", "phase": "ph", "re": "real", "im": "imag", "maximum": "vecmax"}.get(
+            name, name
+        )
         if name in functions.OF_RESULTS:
             self._count(name, arguments, (1,))
             return Call(name, tuple(arguments))

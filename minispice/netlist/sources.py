@@ -92,7 +92,9 @@ def _pwl(fields: Fields, values: dict[str, Tree]) -> Shape:
         else:
             points.append(fields.value())
     if opened or (file and points):
-        raise NetlistError("REPEAT needs its ENDREPEAT" if opened else "a PWL takes points or a file, not both")
+        raise NetlistError(
+            "REPEAT needs its ENDREPEAT" if opened else "a PWL takes points or a file, not both"
+        )
     return Shape("pwl", tuple(points), file, tuple(repeats))
 
 
@@ -103,7 +105,9 @@ def parse_source(fields: Fields) -> tuple[dict[str, Tree], Shape | None]:
     while not fields.done():
         fields.skip_brackets()
         if word := fields.take(*_LACKING):
-            raise NetlistError(f"minispice has no {word} source", hint="it has DC, AC, PWL, " + ", ".join(FORMS).upper())
+            raise NetlistError(
+                f"minispice has no {word} source", hint="it has DC, AC, PWL, " + ", ".join(FORMS).upper()
+            )
         word = fields.take(*_KEYWORDS)
         if word in ("dc", "ac", "distof1", "distof2"):
             fields.accept("=")
@@ -130,7 +134,9 @@ def parse_source(fields: Fields) -> tuple[dict[str, Tree], Shape | None]:
         elif not values and not shape:
             values["dc"] = fields.value()
         else:
-            raise fields.unexpected("DC, AC or a waveform", "a comment line starts with *, and decimals take a point")
+            raise fields.unexpected(
+                "DC, AC or a waveform", "a comment line starts with *, and decimals take a point"
+            )
     return values, shape
 
 
@@ -140,7 +146,9 @@ def _table(name: str, deck: Deck, place: Place) -> tuple[float, ...]:
         written = next(("".join(g) for g in _FILE.findall(place.text) if "".join(g).lower() == name), name)
         path = find_file(written, deck.folders[place.file], deck.folders[deck.name])
         if path is None:
-            raise NetlistError(f"cannot find the file {written}", hint="a path starts at the file that names it")
+            raise NetlistError(
+                f"cannot find the file {written}", hint="a path starts at the file that names it"
+            )
         numbers: list[float] = []
         for number, line in enumerate(lines_of(read_text(path)), 1):
             line = line.replace('"', " ").strip()
@@ -158,15 +166,24 @@ def _table(name: str, deck: Deck, place: Place) -> tuple[float, ...]:
     return deck.tables[place.file, name]
 
 
-def _unrolled(points: Sequence[float], repeats: list[tuple[int, int, float | None]]) -> tuple[list[float], float | None]:
+def _unrolled(
+    points: Sequence[float], repeats: list[tuple[int, int, float | None]]
+) -> tuple[list[float], float | None]:
     """Points with LTspice's REPEAT blocks written out. Times in a block count from its start."""
     result: list[float] = []
     done = 0
     for first, end, count in repeats:
         result += points[done:first]
         block, done = points[first:end], end
-        if len(block) % 2 or len(block) < 4 or (count or 0) * len(block) > 2e6 or (count is None and end < len(points)):
-            raise NetlistError("a REPEAT block needs pairs of values, at most a million in all, and FOREVER comes last")
+        if (
+            len(block) % 2
+            or len(block) < 4
+            or (count or 0) * len(block) > 2e6
+            or (count is None and end < len(points))
+        ):
+            raise NetlistError(
+                "a REPEAT block needs pairs of values, at most a million in all, and FOREVER comes last"
+            )
         for _ in range(2 if count is None else int(count)):
             start = result[-2] if result else 0.0
             result += (value if i % 2 else value + start for i, value in enumerate(block))
@@ -175,7 +192,9 @@ def _unrolled(points: Sequence[float], repeats: list[tuple[int, int, float | Non
     return [*result, *points[done:]], None
 
 
-def waveform(shape: Shape, values: dict[str, float], number: Callable[[Tree], float], deck: Deck, place: Place) -> Waveform:
+def waveform(
+    shape: Shape, values: dict[str, float], number: Callable[[Tree], float], deck: Deck, place: Place
+) -> Waveform:
     """Work out a waveform. It takes the PWL's `td` and `r` out of `values`."""
     if shape.kind != "pwl":
         fewest, names = FORMS[shape.kind]
@@ -196,7 +215,9 @@ def waveform(shape: Shape, values: dict[str, float], number: Callable[[Tree], fl
         relative = isinstance(tree, tuple) and tree[0] == "after"
         points.append(points[-2] + number(tree[1][0]) if relative else number(tree))  # type: ignore[index]
     repeats = [(first, end, None if count is None else number(count)) for first, end, count in shape.repeats]
-    points, repeat_from = _unrolled(points, [(0, len(points), repeats[0][2])] if shape.file and repeats else repeats)
+    points, repeat_from = _unrolled(
+        points, [(0, len(points), repeats[0][2])] if shape.file and repeats else repeats
+    )
     if len(points) % 2 or not points:
         raise NetlistError("PWL needs pairs of a time and a value")
     for earlier, later in itertools.pairwise(points[::2]):

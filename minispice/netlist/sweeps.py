@@ -11,7 +11,9 @@ from minispice.netlist import limits
 def _count(steps: float, most: int) -> int:
     """The number of points. The last is kept when rounding leaves it just short."""
     if not steps < most:
-        raise NetlistError(f"the sweep has {steps:.3g} points, over the limit of {most:,}", hint="take a larger step")
+        raise NetlistError(
+            f"the sweep has {steps:.3g} points, over the limit of {most:,}", hint="take a larger step"
+        )
     return math.floor(steps * (1 + 1e-12) + 1e-7) + 1
 
 
@@ -27,7 +29,9 @@ def linear(start: float, stop: float, step: float, most: int = limits.SWEEP_POIN
     return (start, *(round(point, -grain) + 0.0 for point in points[1:]))
 
 
-def logarithmic(spacing: str, density: float, start: float, stop: float, most: int = limits.SWEEP_POINTS) -> tuple[float, ...]:
+def logarithmic(
+    spacing: str, density: float, start: float, stop: float, most: int = limits.SWEEP_POINTS
+) -> tuple[float, ...]:
     """`density` points in each decade (dec) or octave (oct)."""
     if density < 1 or start == 0 or stop == 0 or (start < 0) != (stop < 0):
         raise NetlistError(f"a {spacing} sweep needs 1 or more points, and ends of one sign that are not 0")
@@ -35,7 +39,9 @@ def logarithmic(spacing: str, density: float, start: float, stop: float, most: i
     span = math.log(abs(stop), base) - math.log(abs(start), base)
     if abs(span) > 300:
         raise NetlistError("the sweep spans too many decades")
-    return tuple(start * base ** math.copysign(i / density, span) for i in range(_count(abs(span) * density, most)))
+    return tuple(
+        start * base ** math.copysign(i / density, span) for i in range(_count(abs(span) * density, most))
+    )
 
 
 def frequencies(spacing: str, points: float, start: float, stop: float) -> tuple[float, ...]:

@@ -8,7 +8,15 @@ from typing import Any
 from minispice._errors import InputError
 from minispice.reduced._model import ROOM_UT, Model, fermi
 
-_HOPF = {"cv": 0.6e-12, "s": 160e-12, "theta": -0.06, "mn": 480e-12, "dn": -0.04, "tn": 3e-3, "nstart": 50e-12}
+_HOPF = {
+    "cv": 0.6e-12,
+    "s": 160e-12,
+    "theta": -0.06,
+    "mn": 480e-12,
+    "dn": -0.04,
+    "tn": 3e-3,
+    "nstart": 50e-12,
+}
 _SADDLE_NODE = {"cv": 1e-12, "s": 130e-12, "theta": -0.12, "mn": 410e-12, "dn": 0.07, "tn": 1.5e-3}
 _FAST = {"mp": 0.0, "qstart": 0.0, "vstart": 0.1, "nstart": 50e-12}
 _SLOW_PAIR = {"mp": 240e-12, "dp": 0.01, "tq": 0.4, "mr": 140e-12, "dr": 0.01, "tr": 0.05, "rstart": 10e-12}

@@ -41,8 +41,14 @@ class LiuDimensionless(Model):
 
     def derivatives(self, time: float, state: Sequence[float]) -> Sequence[float]:
         vm, vs, vus = state
-        slow = self.asn * tanh(vs - self.dsn) - self.asp * tanh(vs - self.dsp) - self.aus * tanh(vus - self.dus)
-        return _at(self.current, time) - vm + self.af * tanh(vm - self.df) + slow, (vm - vs) / self.tau_s, (vm - vus) / self.tau_us
+        slow = (
+            self.asn * tanh(vs - self.dsn) - self.asp * tanh(vs - self.dsp) - self.aus * tanh(vus - self.dus)
+        )
+        return (
+            _at(self.current, time) - vm + self.af * tanh(vm - self.df) + slow,
+            (vm - vs) / self.tau_s,
+            (vm - vus) / self.tau_us,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +83,9 @@ class Liu(Model):
     @property
     def signals(self) -> Sequence[str]:
         numbers = [str(k + 1) for k in range(len(self.starts))] if len(self.starts) > 1 else [""]
-        return [f"v({name}{number})" for number in numbers for name in ("vm", "f", "s" if number else "sp", "us")]
+        return [
+            f"v({name}{number})" for number in numbers for name in ("vm", "f", "s" if number else "sp", "us")
+        ]
 
     @property
     def initial(self) -> Sequence[float]:
@@ -89,9 +97,14 @@ class Liu(Model):
         rates = []
         for at in range(0, len(state), 4):
             vm, f, s, us = state[at : at + 4]
-            channels = self.strong * (tanh(k * (f - 2.2)) - tanh(k * (s - 2.2))) + self.weak * (tanh(k * (s - knee)) - tanh(k * (us - knee)))
+            channels = self.strong * (tanh(k * (f - 2.2)) - tanh(k * (s - 2.2))) + self.weak * (
+                tanh(k * (s - knee)) - tanh(k * (us - knee))
+            )
             rates.append((applied - self.il * tanh((vm - rest) / self.ul) + channels) / self.cm)
-            rates += (tail * tanh(k * (vm - x)) / self.cx for tail, x in ((self.fast, f), (self.slow, s), (self.ultraslow, us)))
+            rates += (
+                tail * tanh(k * (vm - x)) / self.cx
+                for tail, x in ((self.fast, f), (self.slow, s), (self.ultraslow, us))
+            )
         for pre, post, strength in self.synapses:
             rates[4 * post - 4] -= strength * tanh(k * (state[4 * pre - 2] - 2.125)) / self.cm
         return rates

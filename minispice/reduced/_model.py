@@ -48,8 +48,20 @@ class Model(abc.ABC):
             raise InputError(f"simulate needs a positive stop time, and a state of {', '.join(self.signals)}")
         units = [{"v(": "V", "i(": "A"}.get(name[:2], "") for name in self.signals]
         floors = [rtol * (1e-11 if unit == "A" else 0.01) for unit in units]
-        solution = solve_ivp(lambda t, y: self.derivatives(t, y.tolist()), (0, stop), start, "LSODA", rtol=rtol, atol=floors, max_step=stop / 1000)
+        solution = solve_ivp(
+            lambda t, y: self.derivatives(t, y.tolist()),
+            (0, stop),
+            start,
+            "LSODA",
+            rtol=rtol,
+            atol=floors,
+            max_step=stop / 1000,
+        )
         if not solution.success:
             raise SimulationError(f"the reduced model stops at t = {solution.t[-1]:g}: {solution.message}")
         table = Table.of(np.column_stack([solution.t, solution.y.T]))
-        return Result("tran", Vectors(["time", *self.signals], ["s" if any(units) else "", *units], table), f"{type(self).__name__}, reduced model")
+        return Result(
+            "tran",
+            Vectors(["time", *self.signals], ["s" if any(units) else "", *units], table),
+            f"{type(self).__name__}, reduced model",
+        )

@@ -36,5 +36,7 @@ class Patel(Model):
         (v, w), ut, slope = state, self.ut, self.kappa / self.ut
         inward = (self.iext + self.ibh * fermi(slope * (v - self.vh))) * saturation((self.vdd - v) / ut)
         outward = self.ibl * fermi(slope * (w - self.vl)) * saturation(v / ut)
-        follower = self.itau * math.tanh(slope * (v - w) / 2) * saturation((self.vdd - w) / ut) * saturation(w / ut)
+        follower = (
+            self.itau * math.tanh(slope * (v - w) / 2) * saturation((self.vdd - w) / ut) * saturation(w / ut)
+        )
         return (inward - outward) / self.c1, follower / self.c2

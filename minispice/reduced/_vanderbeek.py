@@ -47,7 +47,12 @@ class Vanderbeek(Model):
 
     def _tail(self, bias: float) -> float:
         slope = self.kappa / self.ut
-        return self.i0 / 3 * math.exp(slope * self.vt0) * math.log1p(math.exp(slope * (bias - self.vt0) / 2)) ** 2
+        return (
+            self.i0
+            / 3
+            * math.exp(slope * self.vt0)
+            * math.log1p(math.exp(slope * (bias - self.vt0) / 2)) ** 2
+        )
 
     @functools.cached_property
     def _currents(self) -> list[float]:
@@ -60,7 +65,13 @@ class Vanderbeek(Model):
     def derivatives(self, time: float, state: Sequence[float]) -> Sequence[float]:
         (v, vn, vk), ut, slope = state, self.ut, self.kappa / self.ut
         excite, inhibit, on, off, k, natau, ktau = self._currents
-        sodium = max(0.0, on * fermi(slope * (v - self.naonknee)) - off * fermi(slope * (vn - self.naoffknee)))
+        sodium = max(
+            0.0, on * fermi(slope * (v - self.naonknee)) - off * fermi(slope * (vn - self.naoffknee))
+        )
         potassium = k * fermi(slope * (vk - self.kknee)) * saturation((v - self.ek) / ut)
         total = excite - inhibit * saturation(v / ut) + sodium * saturation((self.ena - v) / ut) - potassium
-        return total / self.cm, natau * math.tanh(slope * (v - vn) / 2) / self.cd, ktau * math.tanh(slope * (v - vk) / 2) / self.cd
+        return (
+            total / self.cm,
+            natau * math.tanh(slope * (v - vn) / 2) / self.cd,
+            ktau * math.tanh(slope * (v - vk) / 2) / self.cd,
+        )

@@ -46,7 +46,9 @@ def _sweeps(x: np.ndarray) -> list[np.ndarray]:
     """Indices of each part of a nested sweep, in rising order."""
     way = np.sign(np.diff(x))
     forward = way[way != 0][0] if way.any() else 1
-    return [part[:: int(forward)] for part in np.split(np.arange(len(x)), np.flatnonzero(way == -forward) + 1)]
+    return [
+        part[:: int(forward)] for part in np.split(np.arange(len(x)), np.flatnonzero(way == -forward) + 1)
+    ]
 
 
 def _on_one_grid(a: Result, b: Result, xa: np.ndarray, xb: np.ndarray) -> list[tuple[np.ndarray, ...]]:
@@ -86,15 +88,32 @@ def _pair(a: Result, b: Result, rtol: float, atol: float | None) -> list[_Worst]
             ya = np.concatenate([np.interp(grid, xa[i], ya[i]) for grid, i, _ in grids])
             yb = np.concatenate([np.interp(grid, xb[j], yb[j]) for grid, _, j in grids])
         size = np.pad(np.nan_to_num(np.abs(yb)), 1)
-        scale = size.max() if a.kind in ("tran", "orbit") else size[1:-1] if not grids else np.maximum.reduce([size[:-2], size[1:-1], size[2:]])
+        scale = (
+            size.max()
+            if a.kind in ("tran", "orbit")
+            else size[1:-1]
+            if not grids
+            else np.maximum.reduce([size[:-2], size[1:-1], size[2:]])
+        )
         allowed = (_FLOORS.get(unit, 0.0) if atol is None else atol) + rtol * scale
         with np.errstate(all="ignore"):
             same = (ya == yb) | (np.isnan(ya) & np.isnan(yb) & (a.kind in ("bif", "nullclines")))
-            excess = np.nan_to_num(np.where(same, 0, np.abs(ya - yb) / allowed), nan=math.inf, posinf=math.inf)
+            excess = np.nan_to_num(
+                np.where(same, 0, np.abs(ya - yb) / allowed), nan=math.inf, posinf=math.inf
+            )
         at = int(excess.argmax())
         where = f" at {next(iter(a))} = {engineering(x[at], a._vectors.units[0])}" if swept else ""
-        values = " against ".join(f"{y[at]:.5g}" if np.iscomplexobj(y) else engineering(y[at], unit) for y in (ya, yb))
-        found.append(_Worst(float(excess[at]), name, float(x[at]) if swept else None, f"{name} in {a.kind}{where}: {values}"))
+        values = " against ".join(
+            f"{y[at]:.5g}" if np.iscomplexobj(y) else engineering(y[at], unit) for y in (ya, yb)
+        )
+        found.append(
+            _Worst(
+                float(excess[at]),
+                name,
+                float(x[at]) if swept else None,
+                f"{name} in {a.kind}{where}: {values}",
+            )
+        )
     if not found:
         raise InputError("they have no signal in common")
     return found
@@ -108,7 +127,10 @@ def compare(a: Results, b: Results, *, rtol: float = 0.01, atol: float | None = 
     """
     if not rtol >= 0 or not (atol or 0) >= 0:
         raise InputError("a tolerance cannot be negative")
-    sides = [[x] if isinstance(x, Result) else files.read(x) if isinstance(x, str | os.PathLike) else list(x) for x in (a, b)]
+    sides = [
+        [x] if isinstance(x, Result) else files.read(x) if isinstance(x, str | os.PathLike) else list(x)
+        for x in (a, b)
+    ]
     kinds = [dict.fromkeys(result.kind for result in side) for side in sides]
     found: list[_Worst] = []
     for kind in (kind for kind in kinds[0] if kind in kinds[1]):
@@ -121,9 +143,18 @@ def compare(a: Results, b: Results, *, rtol: float = 0.01, atol: float | None = 
         except InputError as error:
             return Comparison("", None, math.inf, f"The {kind} results differ: {error}.")
     if not found:
-        return Comparison("", None, math.inf, f"The results differ: one has {', '.join(kinds[0])} and the other {', '.join(kinds[1])}.")
+        return Comparison(
+            "",
+            None,
+            math.inf,
+            f"The results differ: one has {', '.join(kinds[0])} and the other {', '.join(kinds[1])}.",
+        )
     worst, beyond = max(found, key=lambda w: w.excess), sum(w.excess > 1 for w in found)
-    verdict = f"{beyond} of {len(found)} common signals differ" if beyond else f"All {len(found)} common signals agree"
+    verdict = (
+        f"{beyond} of {len(found)} common signals differ"
+        if beyond
+        else f"All {len(found)} common signals agree"
+    )
     alone = sorted(kinds[0].keys() ^ kinds[1].keys())
     note = f"\nNot compared, being in one only: {', '.join(alone)}." if alone else ""
     message = f"{verdict}. The worst is {worst.text}, {worst.excess:.3g} times the tolerance.{note}"

@@ -20,7 +20,10 @@ def window(pieces: Iterable[Piece], low: float, high: float) -> Iterator[Piece]:
             inside = (x > low) & (x < high)
             ends = np.array([max(low, x[0]), min(high, x[-1])])
             first, last = np.interp(ends, x, y)
-            x, y = np.concatenate([ends[:1], x[inside], ends[1:]]), np.concatenate([[first], y[inside], [last]])
+            x, y = (
+                np.concatenate([ends[:1], x[inside], ends[1:]]),
+                np.concatenate([[first], y[inside], [last]]),
+            )
         yield x[::way], y[::way]
 
 

@@ -20,7 +20,9 @@ def featured(result: Result, most: int = 6) -> list[str]:
         return ([name for name in names if name.startswith("v(")] or names)[:40]
     if "onoise_spectrum" in names:
         return ["onoise_spectrum"]
-    if membranes := [name for name in names if name == "v(vm)"] or [name for name in names if name.endswith(".vm)")]:
+    if membranes := [name for name in names if name == "v(vm)"] or [
+        name for name in names if name.endswith(".vm)")
+    ]:
         return membranes[:most]
     low, high = np.full(len(vectors.names), np.inf), np.full(len(vectors.names), -np.inf)
     for chunk in vectors.table.chunks():
@@ -30,7 +32,11 @@ def featured(result: Result, most: int = 6) -> list[str]:
     if result.kind == "dc":  # a swept source's own node says nothing
         whole = vectors.table.whole()
         axes = [index for index, name in enumerate(vectors.names) if index == 0 or "(" not in name]
-        swing |= {n: 0.0 for n, column in zip(vectors.names, whole.T, strict=True) if any(np.allclose(np.diff(column), np.diff(whole[:, a]), 1e-9, 0) for a in axes)}
+        swing |= {
+            n: 0.0
+            for n, column in zip(vectors.names, whole.T, strict=True)
+            if any(np.allclose(np.diff(column), np.diff(whole[:, a]), 1e-9, 0) for a in axes)
+        }
     moving = [name for name in names if swing[name] > 1e-9 * abs(high[vectors.find(name) or 0])]
     chosen = [name for name in moving if name.startswith("v(")] or moving or names
     return sorted(chosen, key=lambda name: (name not in ("v(out)", "v(vout)"), -swing[name]))[:most]

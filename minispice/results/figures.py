@@ -29,7 +29,7 @@ _MOST_PANELS = 9
 _MOST_CURVES = 50
 
 
-def _figure(title: str, panels: int, columns: int = 1, height: float = 2.6) -> tuple[Figure, list[Axes]]:
+def blank(title: str, panels: int, columns: int = 1, height: float = 2.6) -> tuple[Figure, list[Axes]]:
     rows = math.ceil(panels / columns)
     figure = Figure(figsize=(9, 1.6 + height * rows), layout="constrained")
     figure.suptitle(literal(title))
@@ -37,7 +37,11 @@ def _figure(title: str, panels: int, columns: int = 1, height: float = 2.6) -> t
 
 
 def _short(value: float) -> str:
-    return engineering(value, "_", 4).replace(" ", "").rstrip("_") if not 0.01 <= abs(value) < 1e4 else f"{value:.5g}"
+    return (
+        engineering(value, "_", 4).replace(" ", "").rstrip("_")
+        if not 0.01 <= abs(value) < 1e4
+        else f"{value:.5g}"
+    )
 
 
 def _caption(labels: dict[str, float]) -> str:
@@ -62,7 +66,9 @@ def _panels(result: Result, signals: Sequence[str]) -> list[list[str]]:
 def of_results(results: Sequence[Result], signals: Sequence[str] = ()) -> Figure:
     """The runs of one analysis lie over each other. An operating point is drawn only if there is nothing else."""
     shown = [result for result in results if result._vectors.swept] or list(results[:1])
-    groups = [[r for r in shown if r.kind == kind][:_MOST_CURVES] for kind in dict.fromkeys(r.kind for r in shown)]
+    groups = [
+        [r for r in shown if r.kind == kind][:_MOST_CURVES] for kind in dict.fromkeys(r.kind for r in shown)
+    ]
     layout, missing = [], None
     for group in groups:
         try:
@@ -74,10 +80,14 @@ def of_results(results: Sequence[Result], signals: Sequence[str] = ()) -> Figure
     if not layout:
         raise missing or InputError("there is nothing to plot")
     title = shown[0].title + " (partial)" * any(result.partial for result in shown)
-    figure, axes = _figure(title, len(layout[:_MOST_PANELS]), height=3.4 if shown[0].kind in DIAGRAMS else 2.6)
+    figure, axes = blank(title, len(layout[:_MOST_PANELS]), height=3.4 if shown[0].kind in DIAGRAMS else 2.6)
     for ax, (group, panel) in zip(axes, layout, strict=False):
         for k, result in enumerate(group):
-            style = {"color": colormaps["viridis"](0.9 * k / len(group))} if len(group) > 1 and len(panel) == 1 else {}
+            style = (
+                {"color": colormaps["viridis"](0.9 * k / len(group))}
+                if len(group) > 1 and len(panel) == 1
+                else {}
+            )
             plots.draw(result, panel, ax, _caption(dict(result._labels)), **style)
         if len(group) > 12 and ax.get_legend():
             ax.get_legend().remove()  # type: ignore[union-attr]
@@ -91,9 +101,11 @@ def _units(report: Report) -> dict[str, str]:
 
 def _against_step(report: Report) -> Figure:
     units, (along, *others) = _units(report), report._stepped
-    figure, axes = _figure(report.title, min(len(units), _MOST_PANELS), 1 if len(units) < 4 else 2, 2.2)
+    figure, axes = blank(report.title, min(len(units), _MOST_PANELS), 1 if len(units) < 4 else 2, 2.2)
     for ax, (name, unit) in zip(axes, units.items(), strict=False):
-        for rest, group in itertools.groupby(report.runs, key=lambda run: {key: run._labels[key] for key in others}):
+        for rest, group in itertools.groupby(
+            report.runs, key=lambda run: {key: run._labels[key] for key in others}
+        ):
             x, y = np.array([(run._labels[along], run.measures.get(name)) for run in group], float).T
             ax.plot(x, y, "o-", markersize=3.5, linewidth=1.1, label=literal(_caption(rest)))
         if x.min() > 0 and x.max() > 50 * x.min() and np.median(x) < x.max() / 4:
@@ -108,15 +120,31 @@ def _against_step(report: Report) -> Figure:
 
 def _histograms(report: Report) -> Figure:
     units, steps = _units(report), statistics.by_step(report)
-    figure, axes = _figure(report.title, min(len(units), _MOST_PANELS), 1 if len(units) == 1 else 2)
+    figure, axes = blank(report.title, min(len(units), _MOST_PANELS), 1 if len(units) == 1 else 2)
     for ax, (name, unit) in zip(axes, units.items(), strict=False):
         samples = [[v for run in runs if (v := run.measures.get(name)) is not None] for _, runs in steps]
         every = np.concatenate(samples)
-        span = (every.min(), every.max()) if np.ptp(every) > 1e-9 * np.abs(every).max() else (every[0] - (abs(every[0]) or 1) / 2, every[0] + (abs(every[0]) or 1) / 2)
+        span = (
+            (every.min(), every.max())
+            if np.ptp(every) > 1e-9 * np.abs(every).max()
+            else (every[0] - (abs(every[0]) or 1) / 2, every[0] + (abs(every[0]) or 1) / 2)
+        )
         edges = np.linspace(*span, int(np.clip(np.sqrt(len(every)) * 1.5, 6, 50)))
         for (step, _), values in zip(steps, samples, strict=True):
-            ax.hist(values, edges.tolist(), histtype="bar" if len(steps) == 1 else "step", edgecolor="white" if len(steps) == 1 else None, label=literal(_caption(step)))
-        for limit in (v for spec in report._specs if spec.measure == name for v in (spec.low, spec.high) if math.isfinite(v)):
+            ax.hist(
+                values,
+                edges.tolist(),
+                histtype="bar" if len(steps) == 1 else "step",
+                edgecolor="white" if len(steps) == 1 else None,
+                label=literal(_caption(step)),
+            )
+        for limit in (
+            v
+            for spec in report._specs
+            if spec.measure == name
+            for v in (spec.low, spec.high)
+            if math.isfinite(v)
+        ):
             ax.axvline(limit, color="tab:red", linestyle="--")
         missing = len(report.runs) - len(every)
         ax.locator_params(axis="x", nbins=5)

@@ -20,12 +20,19 @@ def harmonics(vectors: Vectors, tree: Tree, frequency: float, count: int, period
         raise InputError(f"the run is shorter than {periods:g} periods of {frequency:g} Hz")
     sums = np.zeros(count + 1, complex)
     for x, y in curves.window(vectors.pieces(tree), stop - length, stop):
-        width, middle, mean, rise = np.diff(x), (x[1:] + x[:-1]) / 2 - (stop - length), (y[1:] + y[:-1]) / 2, np.diff(y)
+        width, middle, mean, rise = (
+            np.diff(x),
+            (x[1:] + x[:-1]) / 2 - (stop - length),
+            (y[1:] + y[:-1]) / 2,
+            np.diff(y),
+        )
         for k in range(count + 1):
             half = np.pi * k * frequency * width
             sinc = np.sinc(half / np.pi)
             odd = np.where(half < 1e-3, half / 3, (sinc - np.cos(half)) / np.maximum(half, 1e-3))
-            sums[k] += (width * np.exp(-2j * np.pi * k * frequency * middle) * (mean * sinc - 0.5j * rise * odd)).sum()
+            sums[k] += (
+                width * np.exp(-2j * np.pi * k * frequency * middle) * (mean * sinc - 0.5j * rise * odd)
+            ).sum()
     magnitudes = 2 * np.abs(sums[1:]) / length
     return {
         "frequency": frequency,

@@ -32,7 +32,9 @@ class _Measuring:
                 raise InputError(f"it needs {name}, which has no value")
         self.known = {name: measured.value for name, measured in earlier.items()}
         self.units = {name: measured.unit for name, measured in earlier.items()}
-        self.settings = {key: self.number(tree) for key, tree in measure.settings.items() if key not in ("ref", "power")}
+        self.settings = {
+            key: self.number(tree) for key, tree in measure.settings.items() if key not in ("ref", "power")
+        }
         self.low, self.high = self.settings.get("from", -math.inf), self.settings.get("to", math.inf)
         if self.low > self.high and measure.analysis == "dc":
             self.low, self.high = self.high, self.low
@@ -66,7 +68,9 @@ class _Measuring:
         unit = "" if signal is None else self.vectors.unit(signal, self.units)
         if kind == "unknown":
             raise InputError("minispice has no such measure")
-        if signal is not None and (kind == "param" or not self.vectors.swept or (kind == "find" and not events)):
+        if signal is not None and (
+            kind == "param" or not self.vectors.swept or (kind == "find" and not events)
+        ):
             return self.number(signal), unit
         if not self.vectors.swept:
             raise InputError("the analysis has no sweep")
@@ -74,7 +78,11 @@ class _Measuring:
         if kind in ("when", "trig"):
             return places[0] if kind == "when" else places[1] - places[0], axis
         if kind in ("find", "deriv"):
-            found = curves.value_at(self.vectors.pieces(signal or 0.0, self.known), places[0], kind == "deriv") if places else None
+            found = (
+                curves.value_at(self.vectors.pieces(signal or 0.0, self.known), places[0], kind == "deriv")
+                if places
+                else None
+            )
             if found is None:
                 raise InputError("the place lies outside the sweep")
             return found, unit if kind == "find" else f"{unit}/{axis}" if unit and axis else ""
@@ -97,12 +105,20 @@ class _Measuring:
             raise InputError("its window holds no part of the sweep")
         table = np.array(peaks)
         (low, low_at), (high, high_at) = table[table[:, 0].argmin(), :2], table[table[:, 2].argmax(), 2:]
-        values = {"min": low, "max": high, "pp": float(high) - float(low), "min_at": low_at, "max_at": high_at}
+        values = {
+            "min": low,
+            "max": high,
+            "pp": float(high) - float(low),
+            "min_at": low_at,
+            "max_at": high_at,
+        }
         return values[kind], axis if kind.endswith("_at") else unit
 
     def train(self, tree: Tree | None) -> spikes.SpikeTrain:
         given = self.settings
-        return spikes.detect(lambda: self.curve(tree), given["val"], given.get("hyst", 0.0), given.get("edge", 1) < 0)
+        return spikes.detect(
+            lambda: self.curve(tree), given["val"], given.get("hyst", 0.0), given.get("edge", 1) < 0
+        )
 
     def of_spikes(self, kind: str) -> tuple[float, str]:
         train, gap = self.train(self.measure.signal), self.settings.get("gap")
@@ -122,7 +138,9 @@ class _Measuring:
             "phase": lambda: (train.phase(self.train(self.measure.settings["ref"]), gap), ""),
         }[kind]()
         if math.isnan(value):
-            raise InputError(f"too few {'whole bursts' if gap else 'spikes'}: the signal has {train.count} spikes")
+            raise InputError(
+                f"too few {'whole bursts' if gap else 'spikes'}: the signal has {train.count} spikes"
+            )
         return value, unit
 
 
@@ -131,13 +149,21 @@ def measure_one(measure: Measure, vectors: Vectors, earlier: Mapping[str, Measur
         value, unit = _Measuring(measure, vectors, earlier).value()
     except InputError as error:
         return Measured(None, reason=str(error))
-    return Measured(float(value), unit) if math.isfinite(value) else Measured(None, reason="it is not a finite number")
+    return (
+        Measured(float(value), unit)
+        if math.isfinite(value)
+        else Measured(None, reason="it is not a finite number")
+    )
 
 
-def measure_all(measures: Sequence[Measure], vectors: Vectors, earlier: Mapping[str, Measured]) -> dict[str, Measured]:
+def measure_all(
+    measures: Sequence[Measure], vectors: Vectors, earlier: Mapping[str, Measured]
+) -> dict[str, Measured]:
     """Each after those that it uses."""
     done: dict[str, Measured] = {}
-    waiting = {m.name: (m, {n for tree in m.trees() for n in walk(tree) if isinstance(n, str)}) for m in measures}
+    waiting = {
+        m.name: (m, {n for tree in m.trees() for n in walk(tree) if isinstance(n, str)}) for m in measures
+    }
     while ready := [m for m, needs in waiting.values() if not needs & waiting.keys()]:
         for measure in ready:
             done[measure.name] = measure_one(measure, vectors, {**earlier, **done})

@@ -27,7 +27,9 @@ def literal(text: str) -> str:
 def label_axis(axis: Any, name: str, unit: str, prefixes: bool = False) -> None:
     low, high = axis.get_view_interval()
     prefixes = prefixes and not unit and not 0.01 < max(abs(low), abs(high)) < 1e4
-    prefixed = (prefixes or unit in ("s", "Hz", "V", "A", "W", "J", "F", "S")) and abs(high - low) > 1e-3 * max(abs(low), abs(high))
+    prefixed = (prefixes or unit in ("s", "Hz", "V", "A", "W", "J", "F", "S")) and abs(
+        high - low
+    ) > 1e-3 * max(abs(low), abs(high))
     if prefixed:
         axis.set_major_formatter(EngFormatter(unit))
     axis.set_label_text(literal(name) + (f" ({unit})" if unit and not prefixed else ""))
@@ -36,7 +38,9 @@ def label_axis(axis: Any, name: str, unit: str, prefixes: bool = False) -> None:
 def legend(ax: Axes, most: int = 12) -> None:
     handles, labels = ax.get_legend_handles_labels()
     if 1 < len(handles) <= most:
-        ax.legend(handles, labels, fontsize="small", loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
+        ax.legend(
+            handles, labels, fontsize="small", loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False
+        )
 
 
 def _thinned(x: np.ndarray, y: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
@@ -45,7 +49,11 @@ def _thinned(x: np.ndarray, y: np.ndarray, stride: int) -> tuple[np.ndarray, np.
     if stride < 4 or not whole:
         return x, y
     groups, first = y[:whole].reshape(-1, stride), np.arange(0, whole, stride)
-    keep = np.unique(np.concatenate([[0], first + groups.argmin(1), first + groups.argmax(1), np.arange(whole - 1, len(x))]))
+    keep = np.unique(
+        np.concatenate(
+            [[0], first + groups.argmin(1), first + groups.argmax(1), np.arange(whole - 1, len(x))]
+        )
+    )
     return x[keep], y[keep]
 
 
@@ -54,7 +62,9 @@ def curve(result: Result, signal: str) -> tuple[np.ndarray, np.ndarray, str]:
     tree, xs, ys = result._tree(signal), [np.empty(0)], [np.empty(0)]
     for x, y in result._vectors.pieces(tree):
         x, y = _thinned(x, np.abs(y) if np.iscomplexobj(y) else y, 2 * result.points // _MOST_POINTS)
-        gaps = np.flatnonzero(np.diff(x) * (x[1] - x[0]) < 0) + 1 if result.kind == "dc" and len(x) > 1 else []
+        gaps = (
+            np.flatnonzero(np.diff(x) * (x[1] - x[0]) < 0) + 1 if result.kind == "dc" and len(x) > 1 else []
+        )
         ending = [np.nan] * bool(result._vectors.period)
         xs.append(np.append(np.insert(x, gaps, np.nan), ending))
         ys.append(np.append(np.insert(y, gaps, np.nan), ending))
@@ -91,12 +101,20 @@ def draw(result: Result, signals: Sequence[str], ax: Axes | None, label: str = "
     curves = [curve(result, signal) for signal in signals]
     for signal, (x, y, _) in zip(signals, curves, strict=True):
         name = label if label and len(signals) == 1 else f"{signal} {label}"
-        ax.plot(x, y, **{"linewidth": 1.1, "marker": "o" if len(x) == 1 else "", **style}, label=" " + literal(name.strip()))
+        ax.plot(
+            x,
+            y,
+            **{"linewidth": 1.1, "marker": "o" if len(x) == 1 else "", **style},
+            label=" " + literal(name.strip()),
+        )
     units = {unit for _, _, unit in curves}
     _scale(ax, result, [np.empty(0), *(y for _, y, _ in curves)], units)
     ax.margins(x=0)
     ax.grid(True, alpha=0.3)
-    sweep = next((name for name, index in vectors.aliases.items() if index == 0 and result.kind == "dc"), vectors.names[0])
+    sweep = next(
+        (name for name, index in vectors.aliases.items() if index == 0 and result.kind == "dc"),
+        vectors.names[0],
+    )
     label_axis(ax.xaxis, sweep, vectors.units[0])
     label_axis(ax.yaxis, signals[0] if len(signals) == 1 else "", units.pop() if len(units) == 1 else "")
     legend(ax)

@@ -61,7 +61,9 @@ class Run:
     def _entry(self, brief: bool = False) -> dict[str, Any]:
         summaries = [result._summary() for result in self.analyses] or json.loads(self._summaries)
         if brief:
-            summaries = [{k: v for k, v in s.items() if k not in ("values", "devices", "measures")} for s in summaries]
+            summaries = [
+                {k: v for k, v in s.items() if k not in ("values", "devices", "measures")} for s in summaries
+            ]
         optional = {"sample": self.sample, "error": self.error, "printed": self.printed or None}
         entry = {"params": self.params, "measures": self.measures, "analyses": summaries}
         return plain(entry | {key: value for key, value in optional.items() if value is not None})
@@ -101,14 +103,18 @@ class Report:
 
     def _head(self) -> dict[str, Any]:
         optional = {"partial": self.partial, "statistics": plain(self.statistics)}
-        return {"title": self.title, "devices": self.devices} | {key: value for key, value in optional.items() if value}
+        return {"title": self.title, "devices": self.devices} | {
+            key: value for key, value in optional.items() if value
+        }
 
     def _entry(self, run: Run) -> dict[str, Any]:
         return run._entry() | ({"passed": self._passes(run)} if self._specs else {})
 
     def _passes(self, run: Run, specs: Sequence[Spec] | None = None) -> bool:
         values = run.measures
-        return not run.error and all((v := values.get(s.measure)) is not None and s.low <= v <= s.high for s in specs or self._specs)
+        return not run.error and all(
+            (v := values.get(s.measure)) is not None and s.low <= v <= s.high for s in specs or self._specs
+        )
 
     def _results(self) -> list[Result]:
         return [result for run in self.runs for result in run.analyses]
@@ -116,7 +122,9 @@ class Report:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write every result to a .raw, .csv or .npz file."""
         if not self._results():
-            raise InputError(f"there are no waveforms to write to {path}; a study keeps them with run(waveforms=True)")
+            raise InputError(
+                f"there are no waveforms to write to {path}; a study keeps them with run(waveforms=True)"
+            )
         files.write(path, self._results())
 
     def save_table(self, path: str | os.PathLike[str]) -> None:

@@ -62,7 +62,11 @@ class Result(Mapping[str, Any]):
         return values if self._vectors.swept or np.ndim(values) == 0 else values[0]
 
     def _known(self) -> dict[str, float]:
-        return {name: m.value for name, m in self._measured.items() if m.value is not None and self._vectors.find(name) is None}
+        return {
+            name: m.value
+            for name, m in self._measured.items()
+            if m.value is not None and self._vectors.find(name) is None
+        }
 
     def __contains__(self, signal: object) -> bool:
         return isinstance(signal, str) and self._vectors.find(signal) is not None
@@ -89,19 +93,32 @@ class Result(Mapping[str, Any]):
         """What a `.meas` card says after its name, such as "max v(out) from=1m". None if it fails."""
         scope = Scope(Globals())
         scope.values.update(self.params)
-        measure = parse_measure(Fields(f"{self.kind} measure {text.lower()}", True), lambda tree: scope.bind_output(tree, lenient=True), None)
+        measure = parse_measure(
+            Fields(f"{self.kind} measure {text.lower()}", True),
+            lambda tree: scope.bind_output(tree, lenient=True),
+            None,
+        )
         for tree in measure.trees():
             next(self._vectors.pieces(tree, self._known()), None)  # a misspelt signal is an error
         return measure_one(measure, self._vectors, self._measured).value
 
     def spikes(
-        self, signal: str, threshold: float, *, start: float = -math.inf, stop: float = math.inf, hysteresis: float = 0.0, falling: bool = False
+        self,
+        signal: str,
+        threshold: float,
+        *,
+        start: float = -math.inf,
+        stop: float = math.inf,
+        hysteresis: float = 0.0,
+        falling: bool = False,
     ) -> spikes.SpikeTrain:
         """The spikes of a signal between two times. See `SpikeTrain.detect`."""
         if not self._vectors.swept or not start < stop:
             raise InputError("spikes need a transient, and a window that starts before it stops")
         tree = self._tree(signal)
-        return spikes.detect(lambda: curves.window(self._vectors.pieces(tree), start, stop), threshold, hysteresis, falling)
+        return spikes.detect(
+            lambda: curves.window(self._vectors.pieces(tree), start, stop), threshold, hysteresis, falling
+        )
 
     def plot(self, *signals: str, ax: Axes | None = None) -> Axes:
         """Draw signals, or those that the deck features, on Matplotlib axes, and return those."""
@@ -120,4 +137,8 @@ class Result(Mapping[str, Any]):
         entry = {"kind": self.kind, "points": self.points, "stats": self.stats, **self.details}
         if not self._vectors.swept and self.points:
             entry["values"] = dict(zip(self, self._vectors.table.whole()[0].real.tolist(), strict=True))
-        return entry | ({"measures": self.measures} if self._measured else {}) | ({"partial": True} if self.partial else {})
+        return (
+            entry
+            | ({"measures": self.measures} if self._measured else {})
+            | ({"partial": True} if self.partial else {})
+        )

@@ -28,7 +28,15 @@ class SpikeTrain:
     stop: float
 
     @classmethod
-    def detect(cls, time: ArrayLike, signal: ArrayLike, threshold: float, *, hysteresis: float = 0.0, falling: bool = False) -> SpikeTrain:
+    def detect(
+        cls,
+        time: ArrayLike,
+        signal: ArrayLike,
+        threshold: float,
+        *,
+        hysteresis: float = 0.0,
+        falling: bool = False,
+    ) -> SpikeTrain:
         """A spike starts where the signal rises through the threshold, or falls if `falling`.
 
         The next can start only once the signal has come back by `hysteresis` beyond the threshold.
@@ -88,10 +96,14 @@ class SpikeTrain:
         onsets = self._onsets(gap)
         if len(onsets) < 2:
             return math.nan
-        return curves.integral(curves.window(power, *self.times[onsets[[0, -1]]]))[0] / int(onsets[-1] - onsets[0])
+        return curves.integral(curves.window(power, *self.times[onsets[[0, -1]]]))[0] / int(
+            onsets[-1] - onsets[0]
+        )
 
 
-def detect(pieces: Callable[[], Iterable[Piece]], threshold: float, hysteresis: float, falling: bool) -> SpikeTrain:
+def detect(
+    pieces: Callable[[], Iterable[Piece]], threshold: float, hysteresis: float, falling: bool
+) -> SpikeTrain:
     if hysteresis < 0:
         raise InputError("the hysteresis cannot be negative")
     sign, ends = -1 if falling else 1, []
@@ -111,4 +123,6 @@ def detect(pieces: Callable[[], Iterable[Piece]], threshold: float, hysteresis: 
         times = times[np.diff(returns, prepend=-1 if ends[0][2] < sign * threshold else 0) > 0]
     last_fall = np.searchsorted(falls, np.append(times[1:], np.inf)[: len(times)]) - 1
     widths = falls[last_fall] - times if len(falls) else times[:0]
-    return SpikeTrain(times, widths[(last_fall >= 0)[: len(widths)] & (widths > 0)], float(ends[0][0]), float(ends[-1][1]))
+    return SpikeTrain(
+        times, widths[(last_fall >= 0)[: len(widths)] & (widths > 0)], float(ends[0][0]), float(ends[-1][1])
+    )

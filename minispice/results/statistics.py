@@ -47,16 +47,23 @@ def _contributors(draws: np.ndarray, names: Sequence[str], values: np.ndarray) -
     for name, slope in zip(np.array(names)[real], slopes[real], strict=True):
         device = str(name).partition("#")[0].rpartition(".")[0] or str(name).partition("#")[0]
         shares[device] = shares.get(device, 0.0) + explained * float(slope**2 / (slopes[real] ** 2).sum())
-    return [{"name": name, "share": shares[name]} for name in sorted(shares, key=shares.__getitem__, reverse=True)[:10]]
+    return [
+        {"name": name, "share": shares[name]}
+        for name in sorted(shares, key=shares.__getitem__, reverse=True)[:10]
+    ]
 
 
 def _of_step(report: Report, step: dict[str, float], runs: list[Run]) -> dict[str, Any]:
     names = report._draws
     ranked = runs[: max(200, min(1000, _MOST_DRAWS // max(len(names), 1)))]
-    draws = np.array([np.fromiter(map(Sample(report._seed or 0, run.sample or 0).normal, names), float) for run in ranked])
+    draws = np.array(
+        [np.fromiter(map(Sample(report._seed or 0, run.sample or 0).normal, names), float) for run in ranked]
+    )
     measures = {}
     for name in dict.fromkeys(name for run in runs for name in run._measured):
-        every = np.array([run._measured[name].value if name in run._measured else None for run in runs], float)
+        every = np.array(
+            [run._measured[name].value if name in run._measured else None for run in runs], float
+        )
         values, has = every[~np.isnan(every)], ~np.isnan(every[: len(ranked)])
         measures[name] = {"count": len(values), "failed": len(runs) - len(values)}
         if len(values):
@@ -65,19 +72,41 @@ def _of_step(report: Report, step: dict[str, float], runs: list[Run]) -> dict[st
                 "std": float(values.std(ddof=1)) if len(values) > 1 else None,
                 "min": float(values.min()),
                 "max": float(values.max()),
-                "percentiles": dict(zip(map(str, PERCENTILES), np.percentile(values, PERCENTILES).tolist(), strict=True)),
+                "percentiles": dict(
+                    zip(map(str, PERCENTILES), np.percentile(values, PERCENTILES).tolist(), strict=True)
+                ),
                 "contributors": _contributors(draws[has], names, every[: len(ranked)][has]),
             }
-    entry = {"params": step, "samples": len(runs), "failed": sum(bool(run.error) for run in runs), "measures": measures}
+    entry = {
+        "params": step,
+        "samples": len(runs),
+        "failed": sum(bool(run.error) for run in runs),
+        "measures": measures,
+    }
     if report._specs:
         passed = sum(map(report._passes, runs))
-        by_spec = [{"measure": s.measure, "min": s.low, "max": s.high, "passed": sum(report._passes(r, [s]) for r in runs)} for s in report._specs]
-        entry["yield"] = {"passed": passed, "fraction": passed / len(runs), "interval": wilson(passed, len(runs)), "specs": by_spec}
+        by_spec = [
+            {
+                "measure": s.measure,
+                "min": s.low,
+                "max": s.high,
+                "passed": sum(report._passes(r, [s]) for r in runs),
+            }
+            for s in report._specs
+        ]
+        entry["yield"] = {
+            "passed": passed,
+            "fraction": passed / len(runs),
+            "interval": wilson(passed, len(runs)),
+            "specs": by_spec,
+        }
     return entry
 
 
 def by_step(report: Report) -> list[tuple[dict[str, float], list[Run]]]:
-    groups = itertools.groupby(report.runs, key=lambda run: {name: run._labels[name] for name in report._stepped})
+    groups = itertools.groupby(
+        report.runs, key=lambda run: {name: run._labels[name] for name in report._stepped}
+    )
     return [(step, list(runs)) for step, runs in groups]
 
 

@@ -30,7 +30,9 @@ def as_text(cell: str) -> str:
 
 def csv_line(cells: Iterable[Any]) -> bytes:
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
+    csv.writer(line, lineterminator="\n").writerow(
+        as_text(cell) if isinstance(cell, str) else cell for cell in cells
+    )
     return line.getvalue().encode(errors="replace")
 
 
@@ -53,7 +55,10 @@ def write_csv(file: BinaryIO, results: Sequence[Result]) -> None:
             kinds.append(result.kind)
             name = result.kind + (str(kinds.count(result.kind)) if kinds.count(result.kind) > 1 else "")
             own = {heading: i for i, heading in enumerate(_headings(result))}
-            lead = [*(repr(result._labels[label]) if label in result._labels else "" for label in labels), *[name] * several]
+            lead = [
+                *(repr(result._labels[label]) if label in result._labels else "" for label in labels),
+                *[name] * several,
+            ]
             form = ",".join([*lead, *(f"{{{own[c]}!r}}" if c in own else "" for c in columns)]) + "\n"
             for chunk in result._vectors.table.chunks():
                 rows = np.delete(chunk.view(float), 1, axis=1) if chunk.dtype.kind == "c" else chunk
@@ -76,7 +81,15 @@ def _from_columns(kind: str, columns: dict[str, np.ndarray]) -> Result:
     rows = np.column_stack([merged[name] for name in names])
     guess = {"time": "tran", "frequency": "noise" if "onoise_spectrum" in names else "ac"}.get(names[0])
     kind = kind or guess or ("dc" if len(rows) > 1 or axes else "op")
-    return Result(kind, Vectors(names, list(map(_unit, names)), Table.of(rows.astype(np.result_type(rows, float))), kind not in UNSWEPT))
+    return Result(
+        kind,
+        Vectors(
+            names,
+            list(map(_unit, names)),
+            Table.of(rows.astype(np.result_type(rows, float))),
+            kind not in UNSWEPT,
+        ),
+    )
 
 
 def read_csv(data: bytes) -> list[Result]:
@@ -91,7 +104,11 @@ def read_csv(data: bytes) -> list[Result]:
     while not headings[-1]:
         headings.pop()
     lead = headings.index("analysis") + 1 if "analysis" in headings else 0
-    if not all(headings) or len(set(headings[lead:])) < len(headings[lead:]) or re.fullmatch(r"[-+0-9.,e]+", headings[0]):
+    if (
+        not all(headings)
+        or len(set(headings[lead:])) < len(headings[lead:])
+        or re.fullmatch(r"[-+0-9.,e]+", headings[0])
+    ):
         raise ValueError(f"line {numbered[0][0]} must give each column a name of its own")
     results = []
     pairs = zip(numbered[1:], rows, strict=False)
@@ -102,12 +119,23 @@ def read_csv(data: bytes) -> list[Result]:
             try:
                 if len(row) < len(headings) or any(row[len(headings) :]):
                     raise ValueError(f"it has {len(row)} cells under {len(headings)} headings")
-                table.append([float(c.replace(",", ".") if delimiter != "," else c) if c or not lead else np.nan for c in cells])
+                table.append(
+                    [
+                        float(c.replace(",", ".") if delimiter != "," else c) if c or not lead else np.nan
+                        for c in cells
+                    ]
+                )
             except ValueError as error:
                 raise ValueError(f"line {number}: {error}") from None
-        columns = {name: v for name, v in zip(headings[lead:], np.array(table).T, strict=True) if not (lead and np.isnan(v).all())}
+        columns = {
+            name: v
+            for name, v in zip(headings[lead:], np.array(table).T, strict=True)
+            if not (lead and np.isnan(v).all())
+        }
         results.append(_from_columns(key[-1].rstrip("0123456789") if key else "", columns))
-        results[-1].params = results[-1]._labels = {n: float(v) for n, v in zip(headings, key[:-1], strict=False) if v}
+        results[-1].params = results[-1]._labels = {
+            n: float(v) for n, v in zip(headings, key[:-1], strict=False) if v
+        }
     return results
 
 
@@ -128,8 +156,15 @@ def write_npz(file: BinaryIO, results: Sequence[Result]) -> None:
                 block = np.concatenate(parts) if parts else np.empty((0, batch))
                 for k, name in enumerate(vectors.names[first : first + batch]):
                     store(prefix + name, block[:, k].real if first + k == 0 else block[:, k])
-            facts = {"kind": result.kind, "title": result.title, "partial": result.partial, "labels": dict(result._labels)}
-            index.append(facts | {"prefix": prefix, "names": list(vectors.names), "units": list(vectors.units)})
+            facts = {
+                "kind": result.kind,
+                "title": result.title,
+                "partial": result.partial,
+                "labels": dict(result._labels),
+            }
+            index.append(
+                facts | {"prefix": prefix, "names": list(vectors.names), "units": list(vectors.units)}
+            )
         store(_NPZ_INDEX, np.array(json.dumps({"version": _NPZ_VERSION, "results": index})))
 
 
@@ -145,7 +180,11 @@ def read_npz(data: bytes) -> list[Result]:
     results = []
     for facts in index["results"]:
         rows = np.column_stack([archive[facts["prefix"] + name] for name in facts["names"]])
-        result = Result(facts["kind"], Vectors(facts["names"], facts["units"], Table.of(rows), facts["kind"] not in UNSWEPT), facts["title"])
+        result = Result(
+            facts["kind"],
+            Vectors(facts["names"], facts["units"], Table.of(rows), facts["kind"] not in UNSWEPT),
+            facts["title"],
+        )
         result.partial, result.params, result._labels = facts["partial"], facts["labels"], facts["labels"]
         results.append(result)
     return results

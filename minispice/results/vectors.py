@@ -20,7 +20,11 @@ class UnknownSignal(InputError, KeyError):
 
 
 def probe_name(probe: Probe) -> str:
-    return f"@{probe.names[0]}[{probe.names[1]}]" if probe.kind == "@" else f"{probe.kind}({','.join(probe.names)})"
+    return (
+        f"@{probe.names[0]}[{probe.names[1]}]"
+        if probe.kind == "@"
+        else f"{probe.kind}({','.join(probe.names)})"
+    )
 
 
 def canonical(name: str) -> str:
@@ -50,7 +54,10 @@ _POINTWISE: dict[str, Callable[..., Any]] = {
     "mag": np.abs,
     "db": lambda x: 20 * np.log10(np.abs(x)),
     "ph": np.angle,
-    **{name: getattr(np, name) for name in ("abs", "exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "tanh")},
+    **{
+        name: getattr(np, name)
+        for name in ("abs", "exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "tanh")
+    },
     **{name: getattr(np, name) for name in ("asin", "acos", "atan", "real", "imag")},
 }
 _WHOLE: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
@@ -67,14 +74,19 @@ _WHOLE: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
 class Vectors:
     """The first column is the sweep, if there is one. `period` is the length of a nested sweep's inner part."""
 
-    def __init__(self, names: Sequence[str], units: Sequence[str], table: Table, swept: bool = True, period: int = 0) -> None:
+    def __init__(
+        self, names: Sequence[str], units: Sequence[str], table: Table, swept: bool = True, period: int = 0
+    ) -> None:
         self.names, self.units, self.table, self.swept, self.period = names, units, table, swept, period
         self.aliases: dict[str, int] = {}
         self.extra: dict[str, Any] = {}  # totals, and what a control block's `let` defines
 
     @functools.cached_property
     def _columns(self) -> dict[str, int]:
-        return {canonical(name) if name[:2] != "v(" or ":" in name else name: i for i, name in enumerate(self.names)}
+        return {
+            canonical(name) if name[:2] != "v(" or ":" in name else name: i
+            for i, name in enumerate(self.names)
+        }
 
     def find(self, name: str) -> int | None:
         name = canonical(name)
@@ -94,7 +106,9 @@ class Vectors:
                 return 0.0
             if leaf.names[0] in ("onoise", "inoise"):
                 return self._leaf(leaf.names[0], column, known)
-        hint = suggest(name, self.names) or suggest(f"v({name})", self.names, "it has " + ", ".join(self.names[:8]))
+        hint = suggest(name, self.names) or suggest(
+            f"v({name})", self.names, "it has " + ", ".join(self.names[:8])
+        )
         raise UnknownSignal(f"the result has no {name}; {hint}")
 
     def _evaluate(self, tree: Tree, column: Callable[[int], np.ndarray], known: Mapping[str, Any]) -> Any:
@@ -115,9 +129,13 @@ class Vectors:
         return self._evaluate(tree, self.table.column, known or {})
 
     def _streams(self, tree: Tree) -> bool:
-        return not any(node.function in _WHOLE if isinstance(node, Call) else node in self.extra for node in walk(tree))
+        return not any(
+            node.function in _WHOLE if isinstance(node, Call) else node in self.extra for node in walk(tree)
+        )
 
-    def pieces(self, tree: Tree, known: Mapping[str, Any] | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def pieces(
+        self, tree: Tree, known: Mapping[str, Any] | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The sweep and the expression, a part at a time. Parts of one curve share their end points."""
         if self.period or not self._streams(tree):
             x = self.table.column(0).real
@@ -144,11 +162,31 @@ class Vectors:
             name = tree if isinstance(tree, str) else probe_name(tree)
             return (known or {}).get(name, "" if (index := self.find(name)) is None else self.units[index])
         units = [self.unit(argument, known) for argument in tree.arguments]
-        if tree.function in ("+", "neg", "abs", "mag", "real", "imag", "min", "max", "mean", "vecmax", "vecmin"):
-            given = {unit for unit, argument in zip(units, tree.arguments, strict=True) if not isinstance(argument, float)}
+        if tree.function in (
+            "+",
+            "neg",
+            "abs",
+            "mag",
+            "real",
+            "imag",
+            "min",
+            "max",
+            "mean",
+            "vecmax",
+            "vecmin",
+        ):
+            given = {
+                unit
+                for unit, argument in zip(units, tree.arguments, strict=True)
+                if not isinstance(argument, float)
+            }
             return given.pop() if len(given) == 1 else ""
-        counted = tree.function == "/" and isinstance(tree.arguments[0], float) and tree.arguments[0].is_integer()
+        counted = (
+            tree.function == "/" and isinstance(tree.arguments[0], float) and tree.arguments[0].is_integer()
+        )
         products = {("*", "V", "A"): "W", ("*", "A", "V"): "W", ("/", "V", "A"): "ohm", ("/", "A", "V"): "S"}
         if counted and units[1] == "s":
             return "Hz"
-        return {"db": "dB", "ph": "rad", "cph": "rad"}.get(tree.function) or products.get((tree.function, *units), "")  # type: ignore[arg-type]
+        return {"db": "dB", "ph": "rad", "cph": "rad"}.get(tree.function) or products.get(
+            (tree.function, *units), ""
+        )  # type: ignore[arg-type]

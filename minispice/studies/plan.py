@@ -32,9 +32,20 @@ class Plan:
     def __init__(self, job: Job, commands: Commands, sample: int | None, waveforms: bool) -> None:
         self.job = dataclasses.replace(job, progress=None, threads=1)
         fixed = job.changes
-        self.steps = [s for s in commands.steps if s.name not in fixed.parameters and not (s.kind == "temp" and "temp" in fixed.options)]
+        self.steps = [
+            s
+            for s in commands.steps
+            if s.name not in fixed.parameters and not (s.kind == "temp" and "temp" in fixed.options)
+        ]
         if sample is not None and not 0 <= sample < commands.samples:
-            raise InputError(f"there is no sample {sample}: " + (f"they run from 0 to {commands.samples - 1}" if commands.samples else "the deck has no .mc"))
+            raise InputError(
+                f"there is no sample {sample}: "
+                + (
+                    f"they run from 0 to {commands.samples - 1}"
+                    if commands.samples
+                    else "the deck has no .mc"
+                )
+            )
         self.samples: Sequence[int] = range(commands.samples) if sample is None else [sample]
         self.seed, self.waveforms = commands.seed, waveforms
         self._measures = [measure.name for measure in commands.measures]
@@ -51,7 +62,9 @@ class Plan:
             job, labels[step.name] = job.with_value(step.kind, step.name, step.values[at]), step.values[at]
         if self.samples:
             labels["sample"] = self.samples[which]
-            job = dataclasses.replace(job, changes=dataclasses.replace(job.changes, sample=Sample(self.seed, self.samples[which])))
+            job = dataclasses.replace(
+                job, changes=dataclasses.replace(job.changes, sample=Sample(self.seed, self.samples[which]))
+            )
         return job, labels
 
     def blank(self, number: int) -> Run:

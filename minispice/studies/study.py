@@ -37,7 +37,15 @@ def _once(script: Script, report: Report) -> None:
         raise
 
 
-def _many(plan: Plan, job: Job, report: Report, jobs: int, scheduler: str | None, path: Path | None, said: dict[str, None]) -> None:
+def _many(
+    plan: Plan,
+    job: Job,
+    report: Report,
+    jobs: int,
+    scheduler: str | None,
+    path: Path | None,
+    said: dict[str, None],
+) -> None:
     runs: dict[int, Run] = {}
     spool = Spool() if plan.waveforms else None
 
@@ -58,7 +66,9 @@ def _many(plan: Plan, job: Job, report: Report, jobs: int, scheduler: str | None
                 warn(f"{path} holds the measures of {len(runs)} finished runs, but not their waveforms")
         numbers = [number for number in range(len(plan)) if number not in runs] if runs else range(len(plan))
         if scheduler:
-            stream = workers.on_a_cluster(plan, numbers, scheduler, lambda: tell(f"waiting for a worker to join {scheduler}"))
+            stream = workers.on_a_cluster(
+                plan, numbers, scheduler, lambda: tell(f"waiting for a worker to join {scheduler}")
+            )
         else:
             stream = workers.on_this_machine(plan, numbers, jobs)
         stack.callback(stream.close)  # type: ignore[attr-defined]
@@ -74,7 +84,15 @@ def _many(plan: Plan, job: Job, report: Report, jobs: int, scheduler: str | None
                 job.progress(f"{len(runs)} of {len(plan)} runs", len(runs) / len(plan))
 
 
-def run(job: Job, first: Script, jobs: int | None, scheduler: str | None, path: Path | None, sample: int | None, waveforms: bool | None) -> Report:
+def run(
+    job: Job,
+    first: Script,
+    jobs: int | None,
+    scheduler: str | None,
+    path: Path | None,
+    sample: int | None,
+    waveforms: bool | None,
+) -> Report:
     """`first` is the deck made ready at its nominal values."""
     circuit, jobs = first.simulation.circuit, jobs or cores()
     if not first.has_work:
@@ -85,7 +103,11 @@ def run(job: Job, first: Script, jobs: int | None, scheduler: str | None, path: 
     report._stepped, report._specs = [step.name for step in plan.steps], circuit.commands.specs
     if len(plan) == 1 and not (scheduler or path):
         variant, labels = plan.variant(0)
-        script = Script(dataclasses.replace(variant, progress=job.progress, threads=job.threads)) if labels else first
+        script = (
+            Script(dataclasses.replace(variant, progress=job.progress, threads=job.threads))
+            if labels
+            else first
+        )
         with _keeping(report):
             try:
                 _once(script, report)
@@ -93,13 +115,17 @@ def run(job: Job, first: Script, jobs: int | None, scheduler: str | None, path: 
                 plan.labelled(script.outcome, labels)
         return report
     if first.writes and (len(plan) > 1 or scheduler):
-        raise NetlistError("every run of the study would write this file", first.writes[0].place, "remove it, and use -o")
+        raise NetlistError(
+            "every run of the study would write this file", first.writes[0].place, "remove it, and use -o"
+        )
     with collecting() as said:
         if plan.samples and sample is None:
             report._seed, report._draws = plan.seed, _draws(plan)
         first.simulation.system  # noqa: B018  compile once, before there are workers
     if report._seed is not None and not report._draws:
-        warn("nothing in the deck is random, so all samples are alike; give a model avt or abeta, or use agauss()")
+        warn(
+            "nothing in the deck is random, so all samples are alike; give a model avt or abeta, or use agauss()"
+        )
     with _keeping(report):
         _many(plan, job, report, jobs, scheduler, path, said)
     return report

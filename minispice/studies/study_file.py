@@ -25,7 +25,12 @@ def _identity(plan: Plan) -> dict[str, Any]:
     changes = plan.job.changes
     sample = plan.samples[0] if isinstance(plan.samples, list) else None
     text = json.dumps(plan.job.deck.content())
-    return {"deck": hashlib.sha256(text.encode()).hexdigest(), "set": dict(changes.parameters), "options": dict(changes.options), "sample": sample}
+    return {
+        "deck": hashlib.sha256(text.encode()).hexdigest(),
+        "set": dict(changes.parameters),
+        "options": dict(changes.options),
+        "sample": sample,
+    }
 
 
 class StudyFile:
@@ -68,15 +73,25 @@ class StudyFile:
             raise InputError(f"a later minispice wrote {self._path}")
         for key, value in _identity(self._plan).items():
             if header.get(key) != value:
-                what = "the deck has" if key == "deck" else f"the value of --{key} has" if key != "options" else "the options have"
-                raise InputError(f"{what} changed since {self._path} was started; undo that, or give --study another name")
+                what = (
+                    "the deck has"
+                    if key == "deck"
+                    else f"the value of --{key} has"
+                    if key != "options"
+                    else "the options have"
+                )
+                raise InputError(
+                    f"{what} changed since {self._path} was started; undo that, or give --study another name"
+                )
 
     def finished(self) -> Iterator[tuple[int, Run]]:
         """The runs on file. It leaves the file ready for more."""
         self._file.seek(0)
         line = self._file.readline(2**20)
         if not line:
-            return self._append({"format": FORMAT, "version": VERSION, "runs": len(self._plan), **_identity(self._plan)})
+            return self._append(
+                {"format": FORMAT, "version": VERSION, "runs": len(self._plan), **_identity(self._plan)}
+            )
         self._check(line)
         whole = self._file.tell()
         for number, line in enumerate(self._file, 2):
@@ -85,7 +100,9 @@ class StudyFile:
                 found = record and (record["run"], self._run(record))
             except (ValueError, KeyError, TypeError, IndexError):
                 if line.endswith(b"\n"):
-                    raise InputError(f"{self._path}:{number}: this line is damaged; delete it, and its run is done again") from None
+                    raise InputError(
+                        f"{self._path}:{number}: this line is damaged; delete it, and its run is done again"
+                    ) from None
                 self._file.truncate(whole)
                 return None
             whole += len(line)
@@ -100,7 +117,10 @@ class StudyFile:
         run = self._plan.blank(record["run"])
         run.params, run.error, run.printed = record["params"], record.get("error"), record.get("printed", [])
         notes = record["notes"]
-        run._measured = {n: Measured(None, reason=notes[n]) if v is None else Measured(float(v), notes[n]) for n, v in record["measures"].items()}
+        run._measured = {
+            n: Measured(None, reason=notes[n]) if v is None else Measured(float(v), notes[n])
+            for n, v in record["measures"].items()
+        }
         run._summaries = json.dumps(record["analyses"], separators=(",", ":"))
         return run
 

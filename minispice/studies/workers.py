@@ -23,7 +23,13 @@ def _do_batch(plan: Plan, numbers: Sequence[int]) -> tuple[list[Done], float]:
     return [plan.do(number) for number in numbers], time.perf_counter() - began
 
 
-def _farm(numbers: Sequence[int], width: Callable[[], int], submit: Callable[[Sequence[int]], Any], wait: Callable[[set[Any]], set[Any]], collect: Callable[[Any, Sequence[int]], tuple[list[Done], float]]) -> Iterator[Done]:
+def _farm(
+    numbers: Sequence[int],
+    width: Callable[[], int],
+    submit: Callable[[Sequence[int]], Any],
+    wait: Callable[[set[Any]], set[Any]],
+    collect: Callable[[Any, Sequence[int]], tuple[list[Done], float]],
+) -> Iterator[Done]:
     """Keep two batches in hand for each worker, so that memory does not grow with the study."""
     pending: dict[Any, Sequence[int]] = {}
     at, size = 0, 1
@@ -70,17 +76,29 @@ def on_this_machine(plan: Plan, numbers: Sequence[int], jobs: int) -> Iterator[D
 
     pool: futures.Executor
     cancelled = threading.Event()
-    forks = sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    forks = (
+        sys.platform == "linux"
+        and threading.active_count() == 1
+        and not multiprocessing.current_process().daemon
+    )
     if forks:
-        pool = futures.ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _start_worker, (plan, os.getpid()))
+        pool = futures.ProcessPoolExecutor(
+            jobs, multiprocessing.get_context("fork"), _start_worker, (plan, os.getpid())
+        )
     else:
         pool = futures.ThreadPoolExecutor(jobs, initializer=interrupts.obey, initargs=(cancelled,))
     others = set(multiprocessing.active_children())
     try:
-        submit = (lambda batch: pool.submit(_do_inherited, batch)) if forks else (lambda batch: pool.submit(_do_batch, plan, batch))
+        submit = (
+            (lambda batch: pool.submit(_do_inherited, batch))
+            if forks
+            else (lambda batch: pool.submit(_do_batch, plan, batch))
+        )
         yield from _farm(numbers, lambda: jobs, submit, wait, lambda future, _: future.result())
     except futures.BrokenExecutor:
-        raise SimulationError("a worker process was killed, perhaps for lack of memory; --study lets a study resume") from None
+        raise SimulationError(
+            "a worker process was killed, perhaps for lack of memory; --study lets a study resume"
+        ) from None
     except BaseException:
         cancelled.set()
         for child in set(multiprocessing.active_children()) - others:
@@ -104,7 +122,9 @@ def _client(address: str) -> Iterator[Any]:
         yield client
 
 
-def on_a_cluster(plan: Plan, numbers: Sequence[int], address: str, waiting: Callable[[], None]) -> Iterator[Done]:
+def on_a_cluster(
+    plan: Plan, numbers: Sequence[int], address: str, waiting: Callable[[], None]
+) -> Iterator[Done]:
     """The plan carries the deck's text, and each worker compiles for its own CPU."""
     with _client(address) as client:
         import distributed
@@ -135,6 +155,14 @@ def on_a_cluster(plan: Plan, numbers: Sequence[int], address: str, waiting: Call
                 return lost, _BATCH_SECONDS
 
         try:
-            yield from _farm(numbers, width, lambda batch: client.submit(_do_batch, shared, batch, pure=False), wait, collect)
+            yield from _farm(
+                numbers,
+                width,
+                lambda batch: client.submit(_do_batch, shared, batch, pure=False),
+                wait,
+                collect,
+            )
         except (OSError, ImportError, distributed.CancelledError) as error:
-            raise SimulationError(f"the cluster at {address} failed: {error!r}; each worker needs this version of minispice") from None
+            raise SimulationError(
+                f"the cluster at {address} failed: {error!r}; each worker needs this version of minispice"
+            ) from None

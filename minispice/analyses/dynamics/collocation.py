@@ -35,7 +35,11 @@ class Orbit(NamedTuple):
 
     def plus(self, length: float, direction: Orbit) -> Orbit:
         values = self.curve.values + length * direction.curve.values
-        return Orbit(Curve(self.curve.mesh, values), self.log_period + length * direction.log_period, self.u + length * direction.u)
+        return Orbit(
+            Curve(self.curve.mesh, values),
+            self.log_period + length * direction.log_period,
+            self.u + length * direction.u,
+        )
 
     def on(self, mesh: np.ndarray) -> Orbit:
         return self._replace(curve=self.curve.on(mesh))
@@ -51,7 +55,10 @@ class Solved(NamedTuple):
 class Collocation:
     def __init__(self, family: Family, volts: float) -> None:
         if family.size > MOST_UNKNOWNS:
-            raise NetlistError(f"orbits are limited to {MOST_UNKNOWNS} unknowns, and this circuit has {family.size}", hint="analyse a part of it")
+            raise NetlistError(
+                f"orbits are limited to {MOST_UNKNOWNS} unknowns, and this circuit has {family.size}",
+                hint="analyse a part of it",
+            )
         self.family, self.volts = family, volts
         self.states = np.flatnonzero(family.system.stores_charge)
         voltages = family.is_voltage & family.system.stores_charge
@@ -59,7 +66,11 @@ class Collocation:
         self.weights /= np.sqrt(max(np.count_nonzero(self.weights), 1)) ** 0.5
 
     def covector(self, direction: Orbit) -> tuple[np.ndarray, float, float]:
-        return direction.curve.values * direction.curve.quadrature * self.weights**2, direction.log_period * PERIOD_WEIGHT**2, direction.u
+        return (
+            direction.curve.values * direction.curve.quadrature * self.weights**2,
+            direction.log_period * PERIOD_WEIGHT**2,
+            direction.u,
+        )
 
     def dot(self, a: Orbit, b: Orbit) -> float:
         values, period, u = self.covector(a)
@@ -90,12 +101,17 @@ class Collocation:
             for stage in range(STAGES):
                 matrix[:, stage, :, stage] += conductance[:, stage + 1]
             start = rates[part][:, :, 0, None, None] * capacitance[:, None, 0][..., self.states]
-            matrix, right = matrix.reshape(len(part), STAGES * n, STAGES * n), np.concatenate([start, known[part]], axis=-1).reshape(len(part), STAGES * n, r + 3)
+            matrix, right = (
+                matrix.reshape(len(part), STAGES * n, STAGES * n),
+                np.concatenate([start, known[part]], axis=-1).reshape(len(part), STAGES * n, r + 3),
+            )
             scale = 1 / np.maximum(np.abs(matrix).max(axis=2, keepdims=True, initial=0), 1e-300)
             result[part] = -np.linalg.solve(matrix * scale, right * scale)
         return result.reshape(count, STAGES, n, r + 3)
 
-    def _directions(self, orbit: Orbit, borders: list[tuple[np.ndarray, float, float]], misses: list[float]) -> tuple[Orbit, Orbit, np.ndarray]:
+    def _directions(
+        self, orbit: Orbit, borders: list[tuple[np.ndarray, float, float]], misses: list[float]
+    ) -> tuple[Orbit, Orbit, np.ndarray]:
         """Newton's step, the tangent, and the maps."""
         response = self._condense(orbit)
         count, r = len(response), len(self.states)
@@ -103,17 +119,36 @@ class Collocation:
         index = np.arange(size).reshape(count, r)
         columns = np.concatenate([np.roll(index, 1, axis=0), np.tile([size, size + 1], (count, 1))], axis=1)
         sums = np.array([np.einsum("isn,isnk->ik", values, response) for values, _, _ in borders])
-        bottom = np.column_stack([np.roll(sums[:, :, :r], -1, axis=1).reshape(2, size), sums[:, :, r : r + 2].sum(axis=1) + [b[1:] for b in borders]])
+        bottom = np.column_stack(
+            [
+                np.roll(sums[:, :, :r], -1, axis=1).reshape(2, size),
+                sums[:, :, r : r + 2].sum(axis=1) + [b[1:] for b in borders],
+            ]
+        )
         shrink = 1e-6 / np.abs(bottom).max(axis=1)  # so that these dense rows are pivoted on last
-        data = np.concatenate([-ends[:, :, : r + 2].ravel(), np.ones(size), (bottom * shrink[:, None]).ravel()])
-        rows = np.concatenate([np.repeat(index.ravel(), r + 2), index.ravel(), np.repeat([size, size + 1], size + 2)])
-        where = np.concatenate([np.repeat(columns, r, axis=0).ravel(), index.ravel(), np.tile(np.arange(size + 2), 2)])
+        data = np.concatenate(
+            [-ends[:, :, : r + 2].ravel(), np.ones(size), (bottom * shrink[:, None]).ravel()]
+        )
+        rows = np.concatenate(
+            [np.repeat(index.ravel(), r + 2), index.ravel(), np.repeat([size, size + 1], size + 2)]
+        )
+        where = np.concatenate(
+            [np.repeat(columns, r, axis=0).ravel(), index.ravel(), np.tile(np.arange(size + 2), 2)]
+        )
         right = np.zeros((size + 2, 2))
-        right[:size, 0], right[size:, 0], right[-1, 1] = ends[:, :, -1].ravel(), (-np.array(misses) - sums[:, :, -1].sum(axis=1)) * shrink, shrink[1]
-        solution = splu(csc_array((data, (rows, where))), "NATURAL", 0.1, options={"Equil": False}).solve(right)
+        right[:size, 0], right[size:, 0], right[-1, 1] = (
+            ends[:, :, -1].ravel(),
+            (-np.array(misses) - sums[:, :, -1].sum(axis=1)) * shrink,
+            shrink[1],
+        )
+        solution = splu(csc_array((data, (rows, where))), "NATURAL", 0.1, options={"Equil": False}).solve(
+            right
+        )
         found = []
         for z, constant in zip(solution.T, (1.0, 0.0), strict=True):
-            values = np.einsum("isnk,ik->isn", response, np.column_stack([z[columns], np.full(count, constant)]))
+            values = np.einsum(
+                "isnk,ik->isn", response, np.column_stack([z[columns], np.full(count, constant)])
+            )
             found.append(Orbit(Curve(orbit.curve.mesh, values), float(z[-2]), float(z[-1])))
         return found[0], found[1], ends[:, :, :r]
 
@@ -125,7 +160,10 @@ class Collocation:
         orbit, stride = guess, max(0.03 * self.volts, 0.02 * swing)
         for iteration in range(most):
             moved = orbit.plus(-1, guess)
-            misses = [float((values * moved.curve.values).sum()) + period * moved.log_period + u * moved.u for values, period, u in borders]
+            misses = [
+                float((values * moved.curve.values).sum()) + period * moved.log_period + u * moved.u
+                for values, period, u in borders
+            ]
             try:
                 with np.errstate(all="ignore"):
                     step, tangent, maps = self._directions(orbit, borders, misses)
@@ -154,13 +192,19 @@ class Collocation:
         c /= (np.diff(orbit.curve.mesh) * np.exp(orbit.log_period))[:, None, None]
         scale = 1 / np.maximum(np.abs(g + c).max(axis=2, keepdims=True), 1e-300)
         try:
-            mu = np.linalg.eigvals(np.linalg.solve((g + c) * scale, (c * scale)[:, :, self.states])[:, self.states])
+            mu = np.linalg.eigvals(
+                np.linalg.solve((g + c) * scale, (c * scale)[:, :, self.states])[:, self.states]
+            )
         except np.linalg.LinAlgError:
             return np.zeros(len(g))
         rates = 1 - 1 / np.where(np.abs(mu) > 1e-4, mu, 1)
         widths = np.diff(orbit.curve.mesh)[:, None]
-        comparable = 30 * (rates.real / widths).max() * widths if rates.real.max(axis=1).clip(0).sum() > 5 else 0
-        return np.where(rates.real > 0, np.abs(rates), np.where(np.abs(rates) < comparable, np.abs(rates) / 2, 0)).max(axis=1)
+        comparable = (
+            30 * (rates.real / widths).max() * widths if rates.real.max(axis=1).clip(0).sum() > 5 else 0
+        )
+        return np.where(
+            rates.real > 0, np.abs(rates), np.where(np.abs(rates) < comparable, np.abs(rates) / 2, 0)
+        ).max(axis=1)
 
     def _local_errors(self, orbit: Orbit) -> np.ndarray:
         """What each interval's end would gain from two half intervals, as the next interval passes it on."""
@@ -173,13 +217,22 @@ class Collocation:
         """`tolerance` is for the polynomials between mesh points. At those points the error is far less."""
         swings = np.ptp(orbit.curve.points, axis=0)
         checked = self.family.is_voltage | self.family.system.stores_charge
-        floor = np.where(self.family.is_voltage, 0.05 * swings[self.family.is_voltage].max(), 1e-6 * np.abs(orbit.curve.mean) + 1e-30)
+        floor = np.where(
+            self.family.is_voltage,
+            0.05 * swings[self.family.is_voltage].max(),
+            1e-6 * np.abs(orbit.curve.mean) + 1e-30,
+        )
         weights = checked / np.maximum(swings, floor)
         wanted = [orbit.curve.density(weights, tolerance), self._growth_rates(orbit) / 1.5]
         with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             errors = np.nan_to_num(np.abs(self._local_errors(orbit) * weights[self.states]).max(axis=1))
-            wanted.append((np.maximum(errors, np.minimum(np.roll(errors, 1), np.roll(errors, -1))) / (2e-4 * tolerance)) ** (1 / 8))
-        return curve.equidistributed(orbit.curve.mesh, np.clip(np.max(wanted, axis=0), 0.6, 6), 16, MOST_INTERVALS)
+            wanted.append(
+                (np.maximum(errors, np.minimum(np.roll(errors, 1), np.roll(errors, -1))) / (2e-4 * tolerance))
+                ** (1 / 8)
+            )
+        return curve.equidistributed(
+            orbit.curve.mesh, np.clip(np.max(wanted, axis=0), 0.6, 6), 16, MOST_INTERVALS
+        )
 
     def multipliers(self, solved: Solved) -> np.ndarray:
         """The one along the orbit, which is 1, then the others from the largest down.
@@ -188,7 +241,11 @@ class Collocation:
         hide one that passes through 1.
         """
         swings = np.ptp(solved.orbit.curve.points, axis=0)[self.states]
-        scale = np.where(self.family.is_voltage[self.states], swings[self.family.is_voltage[self.states]].max(initial=1e-30), np.maximum(swings, 1e-30))
+        scale = np.where(
+            self.family.is_voltage[self.states],
+            swings[self.family.is_voltage[self.states]].max(initial=1e-30),
+            np.maximum(swings, 1e-30),
+        )
         flow = solved.orbit.curve.slopes[:, -1, self.states] / scale
         frames = np.linalg.qr(flow[:, :, None], "complete").Q
         maps = frames.transpose(0, 2, 1) @ (solved.maps * scale / scale[:, None]) @ np.roll(frames, 1, axis=0)

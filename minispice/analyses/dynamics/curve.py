@@ -47,14 +47,19 @@ class Curve(NamedTuple):
     def __call__(self, where: np.ndarray) -> np.ndarray:
         flat = where.ravel()
         interval = np.clip(np.searchsorted(self.mesh, flat) - 1, 0, len(self.mesh) - 2)
-        basis = polynomial.polyvander((flat - self.mesh[interval]) / np.diff(self.mesh)[interval], STAGES) @ _COEFFICIENTS
+        basis = (
+            polynomial.polyvander((flat - self.mesh[interval]) / np.diff(self.mesh)[interval], STAGES)
+            @ _COEFFICIENTS
+        )
         return np.einsum("ps,psn->pn", basis, with_starts(self.values)[interval]).reshape(*where.shape, -1)
 
     def on(self, mesh: np.ndarray) -> Curve:
         return Curve(mesh, self(times(mesh)))
 
     def fine_times(self, pieces: int) -> np.ndarray:
-        return np.interp(np.arange((len(self.mesh) - 1) * pieces + 1) / pieces, np.arange(len(self.mesh)), self.mesh)
+        return np.interp(
+            np.arange((len(self.mesh) - 1) * pieces + 1) / pieces, np.arange(len(self.mesh)), self.mesh
+        )
 
     def density(self, weights: np.ndarray, tolerance: float) -> np.ndarray:
         """The intervals that each interval should become, by the jumps in the highest derivative."""
@@ -70,6 +75,9 @@ def equidistributed(mesh: np.ndarray, wanted: np.ndarray, fewest: int, most: int
     size = widths / np.maximum(wanted, fewest * widths)
     middle = np.concatenate([mesh[:-1] + widths / 2 + turn for turn in (-1, 0, 1)])
     size = np.tile(size, 3)
-    size = np.minimum(np.minimum.accumulate(size - 0.6 * middle) + 0.6 * middle, np.minimum.accumulate((size + 0.6 * middle)[::-1])[::-1] - 0.6 * middle)
+    size = np.minimum(
+        np.minimum.accumulate(size - 0.6 * middle) + 0.6 * middle,
+        np.minimum.accumulate((size + 0.6 * middle)[::-1])[::-1] - 0.6 * middle,
+    )
     total = np.append(0, np.cumsum(widths / size[len(widths) : 2 * len(widths)]))
     return np.interp(np.linspace(0, total[-1], min(int(np.ceil(total[-1])), most) + 1), total, mesh)

@@ -38,7 +38,9 @@ class Cycle:
     @property
     def unstable(self) -> int:
         sizes = np.abs(self.multipliers)
-        return int((sizes > max(1, 1e-10 * sizes.max(initial=0))).sum())  # the rest of a huge product is rounding
+        return int(
+            (sizes > max(1, 1e-10 * sizes.max(initial=0))).sum()
+        )  # the rest of a huge product is rounding
 
     @property
     def stable(self) -> bool:
@@ -50,7 +52,9 @@ def from_hopf(problem: Collocation, point: Equilibrium) -> tuple[Orbit, Orbit]:
     x, omega, mesh = point.y[:-1], 2 * np.pi * point.facts["frequency"], np.linspace(0, 1, 17)
     mode = Pencil.of(problem.family.at(point.u), x).mode(1j * omega)[0]
     wave = (np.exp(2j * np.pi * curve.times(mesh))[:, :, None] * mode).real
-    return Orbit(curve.Curve(mesh, 0 * wave + x), np.log(2 * np.pi / omega), point.u), problem.unit(Orbit(curve.Curve(mesh, wave), 0.0, 0.0))
+    return Orbit(curve.Curve(mesh, 0 * wave + x), np.log(2 * np.pi / omega), point.u), problem.unit(
+        Orbit(curve.Curve(mesh, wave), 0.0, 0.0)
+    )
 
 
 class CycleBranch:
@@ -62,7 +66,14 @@ class CycleBranch:
     def _describe(self, solved: Solved) -> Cycle:
         shape, u = solved.orbit.curve, solved.orbit.u
         signal = self.problem.family.signal(shape(shape.fine_times(8)), u)
-        return Cycle(u, float(np.exp(solved.orbit.log_period)), float(signal.min()), float(signal.max()), shape.mean, self.problem.multipliers(solved)[1:])
+        return Cycle(
+            u,
+            float(np.exp(solved.orbit.log_period)),
+            float(signal.min()),
+            float(signal.max()),
+            shape.mean,
+            self.problem.multipliers(solved)[1:],
+        )
 
     def _amplitude(self, orbit: Orbit) -> float:
         wave = Orbit(orbit.curve._replace(values=orbit.curve.values - orbit.curve.mean), 0.0, 0.0)
@@ -72,7 +83,10 @@ class CycleBranch:
         """The share of its period that it spends by its slowest point, and its speed there over its greatest."""
         shape, weights = orbit.curve, self.problem.weights
         speeds = np.abs(shape.slopes * weights).max(axis=2).ravel()
-        near = np.abs((shape.values - shape.points[speeds.argmin()]) * weights).max(axis=2) < 0.02 * (np.ptp(shape.points, axis=0) * weights).max()
+        near = (
+            np.abs((shape.values - shape.points[speeds.argmin()]) * weights).max(axis=2)
+            < 0.02 * (np.ptp(shape.points, axis=0) * weights).max()
+        )
         return float(shape.quadrature[near].sum()), float(speeds.min() / speeds.max())
 
     def _event(self, start: Orbit, along: Orbit, end: Solved, k: int) -> Cycle | None:
@@ -83,14 +97,29 @@ class CycleBranch:
             return problem.correct(start.plus(share, chord), along)
 
         try:
-            share = brentq(lambda s: np.arcsinh(np.log(abs(problem.multipliers(solve(s))[k + 1]) + 1e-300)), -0.02, 1.02, xtol=1e-5, maxiter=25, disp=False)
+            share = brentq(
+                lambda s: np.arcsinh(np.log(abs(problem.multipliers(solve(s))[k + 1]) + 1e-300)),
+                -0.02,
+                1.02,
+                xtol=1e-5,
+                maxiter=25,
+                disp=False,
+            )
             solved = solve(share)
         except (ValueError, Stalled):
             return None
         cycle = self._describe(solved)
         multiplier = cycle.multipliers[k]
         goes_on = along.u * end.tangent.u > 0 and abs(problem.unit(solved.tangent).u) > 0.02
-        cycle.event = "torus" if abs(multiplier.imag) > 1e-3 else "period_doubling" if multiplier.real < 0 else "branch_point" if goes_on else "cycle_fold"
+        cycle.event = (
+            "torus"
+            if abs(multiplier.imag) > 1e-3
+            else "period_doubling"
+            if multiplier.real < 0
+            else "branch_point"
+            if goes_on
+            else "cycle_fold"
+        )
         cycle.facts = {"period": cycle.period, "frequency": 1 / cycle.period}
         return cycle
 
@@ -98,11 +127,17 @@ class CycleBranch:
         problem, wall = self.problem, float(along.u > 0)
         if abs(wall - orbit.u) <= length * abs(along.u):
             solved = problem.correct(orbit.plus((wall - orbit.u) / along.u, along)._replace(u=wall))
-            return solved._replace(orbit=solved.orbit._replace(u=wall), tangent=solved.tangent.plus(np.sign(along.u) - 1, solved.tangent))
+            return solved._replace(
+                orbit=solved.orbit._replace(u=wall),
+                tangent=solved.tangent.plus(np.sign(along.u) - 1, solved.tangent),
+            )
         guess = orbit.plus(length, along)
         solved = problem.correct(guess, along, most=9)
         miss = solved.orbit.plus(-1, guess)
-        if problem.dot(problem.unit(solved.tangent), along) < 0.85 or problem.dot(miss, miss) > (0.5 * length + 1e-5) ** 2:
+        if (
+            problem.dot(problem.unit(solved.tangent), along) < 0.85
+            or problem.dot(miss, miss) > (0.5 * length + 1e-5) ** 2
+        ):
             raise Stalled("the family turns too sharply")
         return solved
 
@@ -125,11 +160,18 @@ class CycleBranch:
         self.points = [self._describe(first)] if first else []
         while len(self.points) < _MOST_POINTS:
             amplitude = self._amplitude(orbit)
-            length = min(length, _LONGEST_STEP, _LONGEST_IN_U / (abs(along.u) + 1e-9), max(0.5 * amplitude, _SMALLEST * (1 if self.points else 2)))
+            length = min(
+                length,
+                _LONGEST_STEP,
+                _LONGEST_IN_U / (abs(along.u) + 1e-9),
+                max(0.5 * amplitude, _SMALLEST * (1 if self.points else 2)),
+            )
             try:
                 solved = self._step(orbit, along, length)
                 share, slowness = self._lingering(solved.orbit)
-                self._accept(orbit, along, solved, trusted=slowness > 1e-7 or share < 0.1, last_chance=refusals > 2)
+                self._accept(
+                    orbit, along, solved, trusted=slowness > 1e-7 or share < 0.1, last_chance=refusals > 2
+                )
             except Stalled:
                 refusals += 1
                 if (length := length / 2.5) < 1e-7:
@@ -137,7 +179,9 @@ class CycleBranch:
                 continue
             refusals, last, along = 0, self.points[-1], problem.unit(solved.tangent)
             problem.family.simulation.report("cycles", min(max(last.u, 0), 1))
-            if ending := self._ending(solved.orbit, along, share, shrinks=self._amplitude(solved.orbit) < amplitude):
+            if ending := self._ending(
+                solved.orbit, along, share, shrinks=self._amplitude(solved.orbit) < amplitude
+            ):
                 self.ending = ending
                 return
             length *= 1.6 if solved.iterations <= 4 else 1.15 if solved.iterations <= 6 else 0.8
@@ -152,13 +196,24 @@ class CycleBranch:
             return "range"
         if shrinks and self._amplitude(orbit) < 3 * _SMALLEST:
             return "hopf"
-        if along.log_period > 0 and lingers > 0.4 and (abs(along.u) < 3e-5 * along.log_period or stretched > 1e3):
+        if (
+            along.log_period > 0
+            and lingers > 0.4
+            and (abs(along.u) < 3e-5 * along.log_period or stretched > 1e3)
+        ):
             last.event, last.facts = "homoclinic", {"period": last.period}
             return "homoclinic"
         if stretched > 1e5:
             return "period"
-        if len(self.points) > 20 and (last.u - first.u) * (self.points[-2].u - first.u) < 0 and (last.u > first.u) == (self.points[1].u > first.u):
+        if (
+            len(self.points) > 20
+            and (last.u - first.u) * (self.points[-2].u - first.u) < 0
+            and (last.u > first.u) == (self.points[1].u > first.u)
+        ):
             span = first.high - first.low
-            if abs(last.period / first.period - 1) < 0.02 and abs(last.high - first.high) + abs(last.low - first.low) < 0.02 * span:
+            if (
+                abs(last.period / first.period - 1) < 0.02
+                and abs(last.high - first.high) + abs(last.low - first.low) < 0.02 * span
+            ):
                 return "loop"
         return ""

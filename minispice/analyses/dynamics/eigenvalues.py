@@ -36,7 +36,9 @@ class Pencil(NamedTuple):
 
     def holding(self, places: np.ndarray) -> Pencil:
         replaced = np.isin(self.rows, places)
-        return self._replace(g=np.where(replaced, self.rows == self.columns, self.g), c=np.where(replaced, 0, self.c))
+        return self._replace(
+            g=np.where(replaced, self.rows == self.columns, self.g), c=np.where(replaced, 0, self.c)
+        )
 
     def factor(self, shift: complex) -> ScaledLu:
         return ScaledLu(self.rows, self.columns, self.g + shift * self.c, self.size)
@@ -58,7 +60,9 @@ class Pencil(NamedTuple):
         right = left = np.cos(np.arange(self.size) * 1.7) + 0j
         for _ in range(3):
             right = factors.solve(self.times(self.c, right))
-            left = factors.solve_transposed(self._replace(rows=self.columns, columns=self.rows).times(self.c, left))
+            left = factors.solve_transposed(
+                self._replace(rows=self.columns, columns=self.rows).times(self.c, left)
+            )
             right, left = right / np.abs(right).max(), left / np.abs(left).max()
         return right, left
 
@@ -122,7 +126,11 @@ def _sparse(pencil: Pencil) -> np.ndarray:
         own = (np.abs(rates) < 10 * shift) & ((np.abs(rates) > shift / 10) | (not found)) & (rates.imag >= 0)
         rates, residuals = rates[own], residuals[own]
         for k in np.argsort(-rates.real / np.abs(rates))[:3]:
-            near, errors = (rates[[k]], residuals[[k]]) if residuals[k] < 1e-9 else _ritz(pencil, complex(rates[k]) * (1 + 1e-6), 20)
+            near, errors = (
+                (rates[[k]], residuals[[k]])
+                if residuals[k] < 1e-9
+                else _ritz(pencil, complex(rates[k]) * (1 + 1e-6), 20)
+            )
             for rate in near[errors < max(1e-8, min(errors.min(initial=1), 1e-3) * 1.01)]:
                 rate = complex(rate.real, abs(rate.imag) * (abs(rate.imag) > 1e-8 * abs(rate)))
                 found += [rate] * all(abs(rate - other) > 1e-6 * abs(rate) for other in found)

@@ -53,7 +53,10 @@ class Branch:
         self.volts = max(2.0, 0.4 * np.abs(x[family.is_voltage]).max(initial=0))
         self.weights = np.append(family.is_voltage / self.volts, 1.0)
         rows, columns = family.system.pattern
-        rows, columns = np.concatenate([rows, np.arange(n), np.full(n + 1, n)]), np.concatenate([columns, np.full(n, n), np.arange(n + 1)])
+        rows, columns = (
+            np.concatenate([rows, np.arange(n), np.full(n + 1, n)]),
+            np.concatenate([columns, np.full(n, n), np.arange(n + 1)]),
+        )
         self._order = np.lexsort((columns, rows))
         self._pattern = rows[self._order], columns[self._order]
         self._first = (np.append(x, u), direction * np.eye(1, n + 1, n)[0])
@@ -83,7 +86,9 @@ class Branch:
                 return Equilibrium(y, tangent / np.abs(tangent * self.weights).max(), rates), iteration
         raise Stalled("Newton's method does not converge")
 
-    def _locate(self, start: Equilibrium, length: float, test: Callable[[Equilibrium], float]) -> tuple[float, Equilibrium]:
+    def _locate(
+        self, start: Equilibrium, length: float, test: Callable[[Equilibrium], float]
+    ) -> tuple[float, Equilibrium]:
         def point(distance: float) -> Equilibrium:
             return self._correct(start.y + distance * start.tangent, start.tangent)[0]
 
@@ -98,12 +103,22 @@ class Branch:
             found[-1][1].event = "fold"
         b.hidden = a.hidden != (folds and (a.unstable - b.unstable) % 2 == 0)
         k, end = sorted((a.unstable, b.unstable))
-        end = end if self.family.size <= MOST_DENSE else int(k == 0 < end)  # a search vouches only for the rightmost
+        end = (
+            end if self.family.size <= MOST_DENSE else int(k == 0 < end)
+        )  # a search vouches only for the rightmost
         while k < min(end, len(a.rates), len(b.rates)):
-            distance, point = self._locate(a, length, lambda p, k=k: growth(p.rates)[min(k, len(p.rates) - 1)])  # type: ignore[misc]
+            distance, point = self._locate(
+                a, length, lambda p, k=k: growth(p.rates)[min(k, len(p.rates) - 1)]
+            )  # type: ignore[misc]
             rate = point.rates[min(k, len(point.rates) - 1)]
-            if abs(rate.real) <= 1e-3 * max(abs(a.rates[k].real), abs(b.rates[k].real)):  # and not by way of infinity
-                point.event, point.facts = ("hopf", {"frequency": abs(rate.imag) / (2 * np.pi)}) if rate.imag else ("branch_point", {})
+            if abs(rate.real) <= 1e-3 * max(
+                abs(a.rates[k].real), abs(b.rates[k].real)
+            ):  # and not by way of infinity
+                point.event, point.facts = (
+                    ("hopf", {"frequency": abs(rate.imag) / (2 * np.pi)})
+                    if rate.imag
+                    else ("branch_point", {})
+                )
                 found += [(distance, point)] * bool(rate.imag or not folds)
             k += 2 if rate.imag else 1
         return [point for _, point in sorted(found, key=lambda pair: pair[0])]
@@ -115,7 +130,10 @@ class Branch:
         length = (wall - last.u) / last.tangent[-1] if at_wall else length
         guess = last.y + length * last.tangent
         guess[-1] = wall if at_wall else guess[-1]
-        point, iterations = self._correct(guess, np.sign(last.tangent) * (np.arange(len(guess)) == len(guess) - 1) if at_wall else last.tangent)
+        point, iterations = self._correct(
+            guess,
+            np.sign(last.tangent) * (np.arange(len(guess)) == len(guess) - 1) if at_wall else last.tangent,
+        )
         a, b = last.tangent * self.weights, point.tangent * self.weights
         turn = a @ b / np.linalg.norm(a) / np.linalg.norm(b)
         strays = np.abs((point.y - guess) * self.weights).max() > 0.3 * length + 1e-9
@@ -150,12 +168,18 @@ class Branch:
             farthest = max(farthest, distance)
             if not 0 < last.u < 1:
                 return
-            if distance < length < farthest / 4 and (last.tangent * self.weights) @ (self.points[0].tangent * self.weights) > 0:
+            if (
+                distance < length < farthest / 4
+                and (last.tangent * self.weights) @ (self.points[0].tangent * self.weights) > 0
+            ):
                 return self.points.append(self.points[0])
             if self.volts > 1e9:
                 raise Stalled("the equilibrium runs off to infinity")
         raise Stalled(f"the branch has more than {MOST_POINTS:,} points")
 
     def passes(self, x: np.ndarray, u: float) -> bool:
-        distances = np.abs((np.array([point.y for point in self.points]).reshape(-1, len(x) + 1) - np.append(x, u)) * self.weights)
+        distances = np.abs(
+            (np.array([point.y for point in self.points]).reshape(-1, len(x) + 1) - np.append(x, u))
+            * self.weights
+        )
         return bool(distances.max(axis=1).min(initial=1) < 0.7 * LONGEST_STEP)

@@ -31,7 +31,11 @@ def require_smooth(system: System) -> None:
     net = system.net
     if net.switches:
         name = net.names[net.switches[0].state].rpartition(" ")[2]
-        raise NetlistError(f"this analysis needs smooth equations, and {name} switches abruptly", net.element(name).place, "give its model von and voff")
+        raise NetlistError(
+            f"this analysis needs smooth equations, and {name} switches abruptly",
+            net.element(name).place,
+            "give its model von and voff",
+        )
     constraints = Constraints(system, {}, {})
     if constraints.floating:
         group = constraints.floating[0]
@@ -39,12 +43,20 @@ def require_smooth(system: System) -> None:
         raise NetlistError(message, place_of(net, group[0]), "add a large resistor")
     if constraints.loops:
         closer = constraints.loops[0].closer.element
-        raise NetlistError(f"{closer.name} closes a loop without resistance, whose current never settles", closer.place, "add a small resistor")
+        raise NetlistError(
+            f"{closer.name} closes a loop without resistance, whose current never settles",
+            closer.place,
+            "add a small resistor",
+        )
 
 
 def _networks(simulation: Simulation, parameter: str | Probe) -> Callable[[float], Network]:
     if isinstance(parameter, str):
-        kind, name = ("param", parameter) if parameter in simulation.circuit.parameters else simulation.sweepable(parameter)
+        kind, name = (
+            ("param", parameter)
+            if parameter in simulation.circuit.parameters
+            else simulation.sweepable(parameter)
+        )
         return lambda value: simulation.network_at(changed(simulation.job.changes, kind, name, value))
     circuit, node = simulation.circuit, simulation.net.names[simulation.net.node(parameter.names[0])]
     initial = {name: given for name, given in circuit.commands.initial.items() if name != node}
@@ -52,7 +64,9 @@ def _networks(simulation: Simulation, parameter: str | Probe) -> Callable[[float
 
     def clamped(value: float) -> Network:
         source = Element(CLAMP, (node[2:-1], "0"), Part("v", {"dc": value}, 1.0), circuit.elements[0].place)
-        return simulation.network_of(dataclasses.replace(circuit, elements=(*circuit.elements, source), commands=commands))
+        return simulation.network_of(
+            dataclasses.replace(circuit, elements=(*circuit.elements, source), commands=commands)
+        )
 
     return clamped
 
@@ -60,9 +74,19 @@ def _networks(simulation: Simulation, parameter: str | Probe) -> Callable[[float
 class Family:
     """Without a parameter it is the circuit alone, and u means nothing."""
 
-    def __init__(self, simulation: Simulation, signal: Probe, parameter: str | Probe | None = None, start: float = 0.0, stop: float = 1.0, wanted: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        simulation: Simulation,
+        signal: Probe,
+        parameter: str | Probe | None = None,
+        start: float = 0.0,
+        stop: float = 1.0,
+        wanted: Sequence[int] = (),
+    ) -> None:
         self.simulation, self.start, self.stop = simulation, start, stop
-        self.network = (lambda value: simulation.net) if parameter is None else _networks(simulation, parameter)
+        self.network = (
+            (lambda value: simulation.net) if parameter is None else _networks(simulation, parameter)
+        )
         self.varies = parameter is not None
         net = self.network(start)
         require_smooth(System(net))
@@ -87,14 +111,23 @@ class Family:
         except OutOfRange:
             return None
         slope = values[1.0] - first
-        straight = all((np.abs(first + u * slope - v) <= 1e-12 * (np.abs(first) + np.abs(slope))).all() for u, v in values.items())
+        straight = all(
+            (np.abs(first + u * slope - v) <= 1e-12 * (np.abs(first) + np.abs(slope))).all()
+            for u, v in values.items()
+        )
         return (first, slope) if straight else None
 
     def unit(self) -> str:
         """Of the parameter, if sources of one kind take its value as it is."""
         slopes = self._sources[1] if self._sources else np.zeros(len(self.system.net.sources))
-        moved = [(s.element.part.kind, slope) for s, slope in zip(self.system.net.sources, slopes, strict=True) if slope]
-        kinds = {kind for kind, slope in moved if np.isclose(slope, self.stop - self.start, rtol=1e-9, atol=0)}
+        moved = [
+            (s.element.part.kind, slope)
+            for s, slope in zip(self.system.net.sources, slopes, strict=True)
+            if slope
+        ]
+        kinds = {
+            kind for kind, slope in moved if np.isclose(slope, self.stop - self.start, rtol=1e-9, atol=0)
+        }
         return {"v": "V", "i": "A"}[kinds.pop()] if len(kinds) == 1 else ""
 
     def value(self, u: float) -> float:

@@ -27,7 +27,9 @@ def criticality(system: System, x: np.ndarray, omega: float) -> str:
         ahead, behind = (np.array(Pencil.of(system, x + sign * _STEP * direction)[2:4]) for sign in (1, -1))
         return (ahead - behind) / (2 * _STEP), (ahead + behind - 2 * np.array(pencil[2:4])) / _STEP**2
 
-    (d_re, dd_re), (d_im, dd_im), (_, dd_sum), (_, dd_difference) = map(differences, (v.real, v.imag, v.real + v.imag, v.real - v.imag))
+    (d_re, dd_re), (d_im, dd_im), (_, dd_sum), (_, dd_difference) = map(
+        differences, (v.real, v.imag, v.real + v.imag, v.real - v.imag)
+    )
     first, second = d_re + 1j * d_im, dd_re - dd_im + 0.5j * (dd_sum - dd_difference)
 
     def apply(derivative: np.ndarray, harmonic: int, vector: np.ndarray) -> np.ndarray:
@@ -38,7 +40,9 @@ def criticality(system: System, x: np.ndarray, omega: float) -> str:
         h2 = -pencil.factor(2j * omega).solve(apply(first, 2, v))
     except RuntimeError:
         return "degenerate"
-    terms = np.array([w @ apply(second, 1, v.conj()), w @ apply(first.conj(), 1, h2), 2 * w @ apply(first, 1, h0)])
+    terms = np.array(
+        [w @ apply(second, 1, v.conj()), w @ apply(first.conj(), 1, h2), 2 * w @ apply(first, 1, h0)]
+    )
     terms /= -2 * w @ pencil.times(pencil.c, v)
     if abs(terms.sum().real) <= 1e-6 * np.abs(terms).sum() + 1e-7 * omega:
         return "degenerate"

@@ -40,9 +40,15 @@ class _Run:
                 part = self.x[at[start] : at[start + 1] + 1]
                 low, high = np.minimum(low, part.min(axis=0)), np.maximum(high, part.max(axis=0))
                 swings = high - low
-                scale = np.maximum(swings, np.where(self._voltages, 0.01 * swings[self._voltages].max(), 1e-30))
+                scale = np.maximum(
+                    swings, np.where(self._voltages, 0.01 * swings[self._voltages].max(), 1e-30)
+                )
                 if swings[self._voltages].max() > 1e-5:
-                    yield float((np.abs(states[end] - states[start]) / scale)[self._states].max()), times[start], times[end]
+                    yield (
+                        float((np.abs(states[end] - states[start]) / scale)[self._states].max()),
+                        times[start],
+                        times[end],
+                    )
 
     def middle(self, part: np.ndarray | slice) -> float:
         return float(self.signal[part].min() + self.signal[part].max()) / 2
@@ -53,7 +59,11 @@ class _Run:
         count = int(np.clip(len(inside) // 3, 24, MOST_INTERVALS))
         mesh = np.interp(np.linspace(0, len(knots) - 1, count + 1), np.arange(len(knots)), knots)
         when = start + curve.times(mesh) * (end - start)
-        return Orbit(curve.Curve(mesh, np.stack([np.interp(when, self.time, column) for column in self.x.T], axis=-1)), np.log(end - start), self.u)
+        return Orbit(
+            curve.Curve(mesh, np.stack([np.interp(when, self.time, column) for column in self.x.T], axis=-1)),
+            np.log(end - start),
+            self.u,
+        )
 
 
 def _transient(family: Family, full: System, stop: float, uic: bool, state: np.ndarray | None) -> np.ndarray:
@@ -75,7 +85,9 @@ def _refined(problem: Collocation, guess: Orbit, tolerance: float) -> Solved | N
             solved = problem.correct(solved.orbit.on(problem.mesh_for(solved.orbit, tolerance)))
     except Stalled:
         return None
-    before, after = (np.ptp(orbit.curve.points, axis=0)[problem.family.is_voltage].max() for orbit in (guess, solved.orbit))
+    before, after = (
+        np.ptp(orbit.curve.points, axis=0)[problem.family.is_voltage].max() for orbit in (guess, solved.orbit)
+    )
     return solved if after > 0.1 * before else None  # an equilibrium solves the equations too
 
 
@@ -86,7 +98,13 @@ def _start(family: Family, u: float, full: System, uic: bool) -> tuple[np.ndarra
     rates = eigenvalues(pencil)
     if not len(rates):
         raise SimulationError("there is no orbit: the circuit stores no charge or flux")
-    telling = rates[growth(rates) > 0] if growth(rates)[0] > 0 else rates[rates.imag != 0] if rates.imag.any() else rates
+    telling = (
+        rates[growth(rates) > 0]
+        if growth(rates)[0] > 0
+        else rates[rates.imag != 0]
+        if rates.imag.any()
+        else rates
+    )
     scale = 40 / max(np.median(np.abs(telling)), 1e-6)
     if uic or full.net.circuit.commands.initial or growth(rates)[0] <= 0:
         return None, scale
@@ -106,7 +124,9 @@ def find_orbit(problem: Collocation, u: float, uic: bool, tolerance: float) -> S
     full = System(family.network(family.value(u)))
     with collecting():
         state, stop = _start(family, u, full, uic)
-        stop = max([stop, *(a.settings["stop"] / 4 for a in full.net.circuit.commands.analyses if a.kind == "tran")])
+        stop = max(
+            [stop, *(a.settings["stop"] / 4 for a in full.net.circuit.commands.analyses if a.kind == "tran")]
+        )
         stop = max(stop, 2 * full.drive.last_corner())
         for attempt in range(14):
             rows = _transient(family, full, stop, uic, state)
@@ -117,14 +137,24 @@ def find_orbit(problem: Collocation, u: float, uic: bool, tolerance: float) -> S
                 if solved := _refined(problem, run.orbit(start, end), tolerance):
                     return solved
             rates = eigenvalues(Pencil.of(family.at(u), run.x[-1]))
-            rests = run.swing < 1e-5 + 1e-3 * np.ptp(run.x[:, family.is_voltage], axis=0).max() and (growth(rates)[0] <= 0 or attempt > 3) and (attempt > 0 or stop * np.abs(rates).min() > 5)
+            rests = (
+                run.swing < 1e-5 + 1e-3 * np.ptp(run.x[:, family.is_voltage], axis=0).max()
+                and (growth(rates)[0] <= 0 or attempt > 3)
+                and (attempt > 0 or stop * np.abs(rates).min() > 5)
+            )
             if rests or rows.size > _MOST_VALUES / 4:
                 break
             stop *= 6
     levels = [run.middle(run.time <= run.time[min(k, len(rows) - 1)]) for k in (60, 600, len(rows))]
-    returns = sorted(loop for level in levels for loop in run.loops(level, np.r_[1:6, -40:0] if not rests else np.arange(1, 6)))
+    returns = sorted(
+        loop
+        for level in levels
+        for loop in run.loops(level, np.r_[1:6, -40:0] if not rests else np.arange(1, 6))
+    )
     for _, start, end in sorted(returns[:6], key=lambda loop: loop[2] - loop[1]):
         if solved := _refined(problem, run.orbit(start, end), tolerance):
             return solved
     problem_text = "the circuit comes to rest" if rests else "the state never repeats"
-    raise SimulationError(f"no periodic orbit was found: {problem_text} within {run.time[-1]:.3g} s. Start nearer to one with .ic")
+    raise SimulationError(
+        f"no periodic orbit was found: {problem_text} within {run.time[-1]:.3g} s. Start nearer to one with .ic"
+    )

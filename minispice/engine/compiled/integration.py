@@ -85,7 +85,9 @@ def state_change(s: Stepper) -> float:
     x, predicted, t = s.equations.x, s.history.predicted, s.tolerances
     norm = spread(0.0)
     for i in range(s.equations.first, s.equations.end, LANES):
-        norm = larger(magnitude(load(x, i) - load(predicted, i)) * load(t.weight, i) * load(t.is_state, i), norm)
+        norm = larger(
+            magnitude(load(x, i) - load(predicted, i)) * load(t.weight, i) * load(t.is_state, i), norm
+        )
     return agree(s.equations.team, largest(norm))
 
 

@@ -12,7 +12,7 @@ from minispice.compiler.structs import LANES, Floats
 from minispice.engine.compiled.assembly import evaluate, form_matrix, form_residual
 from minispice.engine.compiled.lu import factor, solve
 from minispice.engine.compiled.team import agree, wait
-from minispice.engine.workspace import DIVERGED, DONE, NOT_FINITE, Equations, Stepper
+from minispice.engine.workspace import DIVERGED, DONE, LIMITS, NOT_FINITE, Equations, Stepper
 
 FIRST_STRIDE = 0.25  # V
 SHARE = 0.2  # of the error tolerance, which is left to Newton's method
@@ -128,8 +128,8 @@ def settle(e: Equations) -> int:
     e.factored_alpha = 0.0
     for _ in range(e.most_iterations):
         e.iterations += 1
-        limits_seen = e.limited[0]
-        balanced = check_balance(e) == DONE and e.limited[0] == limits_seen
+        limits_seen = e.signals[LIMITS]
+        balanced = check_balance(e) == DONE and e.signals[LIMITS] == limits_seen
         if weighted_norm(e, e.residual, e.is_voltage) > HUGE:
             e.worst = worst_of(e.residual, e.allowance, e.size)
             return NOT_FINITE
@@ -166,8 +166,6 @@ def correct(s: Stepper, most_iterations: int) -> int:
     for iteration in range(most_iterations):
         e.iterations += 1
         evaluate(e)
-        limited = e.limited[0] != s.limits_seen
-        s.limits_seen = e.limited[0]
         form_residual(e)
         drift = abs(e.factored_alpha / e.alpha - 1)
         exact = e.batches == 0 and drift < 1e-6
@@ -209,7 +207,7 @@ def correct(s: Stepper, most_iterations: int) -> int:
             if iteration == 1 and not stale and previous > 0.01:
                 s.curvature = max(rate / previous, 0.5 * s.curvature)
                 s.unverified = 0
-        if remaining <= SHARE and reach <= most_reach and balanced and not limited:
+        if remaining <= SHARE and reach <= most_reach and balanced:
             return DONE
         previous = max(size, 1e-30)
     e.worst = worst_of(e.step, weight, e.size)

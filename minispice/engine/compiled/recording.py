@@ -34,7 +34,9 @@ def record_between(s: Stepper, order: int, currents_resolved: bool) -> None:
     step, bend = h.times[0] - h.times[1], 0.0
     for k in range(o.columns):
         if saved[k] < size:
-            weight = t.weight[saved[k]] + (WATCH_RELTOL * t.watch_weight[saved[k]] if currents_resolved else 0.0)
+            weight = t.weight[saved[k]] + (
+                WATCH_RELTOL * t.watch_weight[saved[k]] if currents_resolved else 0.0
+            )
             bend = max(bend, abs(xs[_first_level(saved[k]) + 2 * LANES]) * weight)
     bend *= step * step / (4 * o.bend)
     if not bend > 1 or step < 1e-12 * h.times[0]:

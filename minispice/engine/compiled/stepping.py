@@ -120,7 +120,10 @@ def accept(s: Stepper, time: float) -> None:
     s.failures = 0
     if team.member == 0:
         record_point(s)
-    moved = s.switches.count != 0 and agree(team, 1.0 if team.member == 0 and flip(s.switches, s.equations.x) else 0.0) > 0
+    moved = (
+        s.switches.count != 0
+        and agree(team, 1.0 if team.member == 0 and flip(s.switches, s.equations.x) else 0.0) > 0
+    )
     if time == s.breakpoint:
         pass_breakpoint(s)
     elif moved:
@@ -233,7 +236,10 @@ def advance(s: Stepper) -> int:
     """Run until the end, or PAUSED when the output table is full or the budget of iterations is spent."""
     last_iteration = s.equations.iterations + s.budget
     while s.time < s.stop:
-        if s.equations.iterations >= last_iteration or agree(s.equations.team, float(s.output.rows)) + MAX_PIECES > s.output.room:
+        if (
+            s.equations.iterations >= last_iteration
+            or agree(s.equations.team, float(s.output.rows)) + MAX_PIECES > s.output.room
+        ):
             return PAUSED
         if not s.failures and s.time >= (s.calm_look_time if s.calm_steps >= 4 else s.look_time):
             return LOOK

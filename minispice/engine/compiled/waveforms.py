@@ -100,7 +100,9 @@ def value(kind: int, d: Floats, at: int, end: int, time: float) -> float:
     time -= d[at + 4]
     if time <= 0:
         return 0.0
-    return d[at] * (d[at + 1] + math.sin(d[at + 2] * time + d[at + 5])) * math.sin(d[at + 3] * time + d[at + 5])
+    return (
+        d[at] * (d[at + 1] + math.sin(d[at + 2] * time + d[at + 5])) * math.sin(d[at + 3] * time + d[at + 5])
+    )
 
 
 @compiled

@@ -1,0 +1,58 @@
+# Every target sets up .venv first. Outputs go to build/.
+PYTHON ?= python3
+BIN := .venv/bin
+SWEEPS := $(subst _,-,$(patsubst netlists/sweeps/%.cir,sweep-%,$(wildcard netlists/sweeps/*.cir)))
+
+.PHONY: run test lint compare bench sweeps $(SWEEPS) yield figures sky130 clean
+
+run: .venv/run.stamp
+	$(BIN)/minispice run netlists/patel_neuron.cir
+
+test: .venv/test.stamp
+	$(BIN)/pytest
+
+lint: .venv/lint.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+compare: .venv/foundry.stamp
+	$(BIN)/python -m benchmarks.agreement
+
+# make bench ONLY="patel threads" runs some. It takes a quarter of an hour in all, and wants ngspice.
+bench: .venv/foundry.stamp
+	$(BIN)/python -m benchmarks $(ONLY)
+
+sweeps: $(SWEEPS)
+
+$(SWEEPS): sweep-%: .venv/run.stamp | build
+	$(BIN)/minispice run netlists/sweeps/$(subst -,_,$*).cir --table build/$*.csv --plot build/$*.png
+
+yield: .venv/run.stamp | build
+	$(BIN)/minispice run netlists/vanderbeek_yield.cir --table build/yield.csv --plot build/yield.png
+
+figures: .venv/run.stamp
+	$(BIN)/python -m docs.figures
+
+sky130: .venv/foundry.stamp | build
+	$(BIN)/python -m benchmarks.sky130
+	$(BIN)/minispice run netlists/sky130/neuron.cir --table build/sky130.csv --plot build/sky130.png
+
+clean:
+	rm -rf build dist .venv
+
+build:
+	mkdir -p build
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/run.stamp: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# The stamp of an extra
+.venv/%.stamp: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,53 @@
+"""Compiled Verilog-A models, called as if they were one of our kernels."""
+
+import math
+
+from minispice.compiler.native import call, compiled
+from minispice.compiler.structs import Bytes, Floats, Longs
+from minispice.engine.osdi_abi import RETURN_FATAL, RETURN_LIMITED
+from minispice.engine.workspace import LIMITS, MODE, STATIC, Hosted
+
+
+@compiled
+def evaluate_hosted(count: int, x: Floats, instances: Longs, h: Hosted, out: Floats) -> int:
+    """An instance's row holds its place in `h.memory`, its address, and its model's."""
+    mode, memory, offsets = h.signals[MODE], h.memory, h.offsets
+    h.request_time[0], h.request_flags[0] = x[h.time_slot], h.flags[mode]
+    for k in range(count):
+        start, instance, model, at = (
+            instances[3 * k],
+            instances[3 * k + 1],
+            instances[3 * k + 2],
+            k * h.outputs,
+        )
+        answer = call(h.evaluate, (h.handle, instance, model, h.request))
+        for j in range(h.residuals):
+            out[at + j] = memory[start + offsets[j]]
+            if mode == STATIC and h.limit_offsets[j] >= 0:  # carry the limited point's tangent back to x
+                out[at + j] -= memory[start + h.limit_offsets[j]]
+        call(
+            h.write_resistive,
+            (instance, model, h.out_address + 8 * (start // h.stride * h.outputs + h.residuals)),
+        )
+        if mode != STATIC:
+            call(
+                h.write_reactive,
+                (instance, model, h.out_address + 8 * (start // h.stride * h.outputs + h.first_reactive)),
+            )
+        if answer & RETURN_LIMITED:
+            h.signals[LIMITS] += 1
+        if answer & RETURN_FATAL:
+            out[at] = math.nan
+    return 0
+
+
+@compiled
+def limit_junction(
+    first: int, limited: Bytes, old: float, new: float, slope: float, critical: float
+) -> float:
+    """Verilog-A's $limit(v, "pnjlim", slope, critical)."""
+    start = max(old, critical)
+    if new <= start + 2 * slope:
+        return new
+    limited[0] = 1
+    return start + slope * math.log(1 + (new - start) / slope)
