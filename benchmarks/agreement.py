@@ -123,7 +123,7 @@ def _in_vacask(
         *vacask.control(analyses, options, [signal]),
     ]
     (folder / "peer.sim").write_text("\n".join(lines))
-    subprocess.run([vacask.PROGRAM, "-qp", "peer.sim"], cwd=folder, check=True, capture_output=True)
+    subprocess.run([vacask.program(), "-qp", "peer.sim"], cwd=folder, check=True, capture_output=True)
     return vacask.read(folder / "peer.raw", [signal])
 
 

@@ -184,7 +184,7 @@ def monte_carlo(folder: Path, repeats: int) -> None:
         with ThreadPoolExecutor(2) as pool:
             done = max(
                 pool.map(
-                    lambda core: timed([vacask.PROGRAM, "-qp", f"study{128 * core}.sim"], folder, [core]),
+                    lambda core: timed([vacask.program(), "-qp", f"study{128 * core}.sim"], folder, [core]),
                     (0, 1),
                 )
             )

@@ -112,7 +112,7 @@ class Vacask(Simulator):
         )
         commands = vacask.control([analysis], self.base | options, self.saved)
         (self.folder / "peer.sim").write_text("\n".join([*self.lines, *commands]))
-        done = timed([vacask.PROGRAM, "-qp", "peer.sim"], self.folder, limit=limit)
+        done = timed([vacask.program(), "-qp", "peer.sim"], self.folder, limit=limit)
         result = vacask.read(self.folder / "peer.raw", self.saved) if done.succeeded else None
         steps, iterations = (
             int(_number(label, done.output)) for label in ("Accepted timepoints", "NR solver iterations")

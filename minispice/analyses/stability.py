@@ -9,7 +9,6 @@ import numpy as np
 from minispice.analyses.dynamics.eigenvalues import MOST_DENSE, Pencil, eigenvalues, growth
 from minispice.analyses.simulation import Simulation
 from minispice.engine.system import System
-from minispice.engine.topology import floating_groups
 from minispice.results.result import Result
 from minispice.results.table import Table
 from minispice.results.vectors import Vectors
@@ -19,8 +18,7 @@ def modes(full: System) -> np.ndarray:
     """At a system's present state. Nodes that constant sources hold have no modes, and are left out."""
     system = System(full.net, wanted=())
     system.state = full.state
-    isolated = floating_groups(system.net, np.concatenate([system.dc_paths, system.charge_paths]), ())
-    return eigenvalues(Pencil.of(system).holding(system.place[[group[0] for group in isolated]]))
+    return eigenvalues(Pencil.of(system).holding(system.place[full.isolated]))
 
 
 def verdict(rates: np.ndarray) -> dict[str, Any]:

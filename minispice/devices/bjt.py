@@ -125,13 +125,14 @@ def resolve(p: Values) -> Setup:
 def _base_resistance(p: Any, base_current: Expression, base_charge: Expression) -> Expression:
     import sympy
 
-    from minispice.devices.symbolic import maximum, sqrt
+    from minispice.devices.symbolic import choose, less, maximum, sqrt
 
     if p.per_irb == 0:
         return p.rbm + p.rb_excess / base_charge
-    x = maximum(base_current * p.per_irb, 1e-6)
-    z = (sqrt(1 + 144 / math.pi**2 * x) - 1) / (24 / math.pi**2 * sqrt(x))
-    return p.rbm + 3 * p.rb_excess * (sympy.tan(z) - z) / (z * sympy.tan(z) ** 2)
+    x = maximum(base_current * p.per_irb, 1e-12)
+    z = 6 * sqrt(x) / (1 + sqrt(1 + 144 / math.pi**2 * x))
+    crowding = 3 * (sympy.tan(z) - z) / (z * sympy.tan(z) ** 2)
+    return p.rbm + p.rb_excess * choose(less(z, 0.05), 1 - 4 * z**2 / 15 - 4 * z**4 / 105, crowding)
 
 
 def equations(p: Any, v: Voltage) -> Equations:

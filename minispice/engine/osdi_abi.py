@@ -133,12 +133,14 @@ class Descriptor(Structure):
         ),
         ("evaluate", CFUNCTYPE(c_uint32, c_size_t, c_void_p, c_void_p, POINTER(Request))),
         ("load_noise", CFUNCTYPE(None, c_void_p, c_void_p, c_double, c_void_p)),
-        ("unused_loaders", c_void_p * 9),
+        ("unused_residual_loaders", c_void_p * 6),
+        ("load_resistive", c_void_p),
+        ("load_reactive", c_void_p),
+        ("unused_transient_loader", c_void_p),
         ("unused_given_flags", c_void_p * 2),
         ("resistive_count", c_uint32),
         ("reactive_count", c_uint32),
-        ("write_resistive", c_void_p),
-        ("write_reactive", c_void_p),
+        ("unused_array_writers", c_void_p * 2),  # their counts disagree with the entries' flags
         ("input_count", c_uint32),
         ("inputs", POINTER(Pair)),
     )

@@ -46,7 +46,11 @@ class OsdiBatch:
             for k, node in enumerate(module.nodes)
             if getattr(node, kind) != abi.ABSENT
         ]
-        self._width = len(self._residuals) + d.resistive_count + d.reactive_count
+        self._width = len(self._residuals) + sum(
+            bool(d.entries[k].flags & flag)
+            for k in range(d.entry_count)
+            for flag in (abi.ENTRY_RESISTIVE, abi.ENTRY_REACTIVE)
+        )
 
     def add(
         self, element: Element, nodes: list[int], instance: Floats, model: Floats, numbers: object
@@ -103,15 +107,28 @@ class OsdiBatch:
             self.simulator.record, 0.0, x.ctypes.data, states.ctypes.data, states.ctypes.data, flags
         )
 
+    def _aim(self, memory: Floats, out: Floats, spare: Floats) -> None:
+        """Point each Jacobian entry of each instance at its output."""
+        d, pointers = self.module.descriptor, memory.view(np.int64)
+        entries = [d.entries[k] for k in range(d.entry_count)]
+        resistive = [
+            d.pointers_offset // 8 + k for k, e in enumerate(entries) if e.flags & abi.ENTRY_RESISTIVE
+        ]
+        reactive = [e.reactive_pointer // 8 for e in entries if e.flags & abi.ENTRY_REACTIVE]
+        outputs = np.arange(self.outputs).reshape(-1, self._width)[:, len(self._residuals) :]
+        pointers[:, d.pointers_offset // 8 : d.pointers_offset // 8 + d.entry_count] = spare.ctypes.data
+        pointers[:, [*resistive, *reactive]] = out.ctypes.data + 8 * outputs
+
     def call(self, place: Ints, x: Floats, out: Floats, signals: np.ndarray) -> Call:
         d, count = self.module.descriptor, len(self.elements)
         memory, states = self._copies(range(count), place[self.terminals])
+        self._aim(memory, out, spare := np.zeros(1))
         request = self._request(x, states)
         limits = self.module.can_limit and d.state_count
         host = Hosted(
             evaluate=ctypes.cast(d.evaluate, ctypes.c_void_p).value,
-            write_resistive=d.write_resistive,
-            write_reactive=d.write_reactive,
+            load_resistive=d.load_resistive,
+            load_reactive=d.load_reactive,
             request=ctypes.addressof(request),
             request_time=np.frombuffer(request, float, 1, abi.Request.time.offset),
             request_flags=np.frombuffer(request, np.int32, 1, abi.Request.flags.offset),
@@ -123,16 +140,13 @@ class OsdiBatch:
             signals=signals,
             time_slot=place[Network.TIME],
             memory=memory.ravel(),
-            stride=memory.shape[1],
             residuals=len(self._residuals),
             offsets=[offset for _, _, offset, _ in self._residuals],
             limit_offsets=[
                 limit // 8 if limits and limit != abi.ABSENT and kind == "current" else -1
                 for kind, _, _, limit in self._residuals
             ],
-            first_reactive=len(self._residuals) + d.resistive_count,
             outputs=self._width,
-            out_address=out.ctypes.data,
         )
         starts = np.arange(count) * memory.shape[1]
         rows = np.column_stack(
@@ -146,7 +160,7 @@ class OsdiBatch:
             everyone,
             self._width,
             repr(self._numbers).encode(),
-            (self, host, states),
+            (self, host, states, spare),
         )
 
     def _evaluated(self, which: list[int], values: Floats, flags: int) -> Floats:

@@ -9,7 +9,6 @@ import numpy as np
 from minispice._errors import SimulationError
 from minispice.engine.pivoting import ScaledLu
 from minispice.engine.system import System
-from minispice.engine.topology import floating_groups
 from minispice.engine.workspace import SMALL_SIGNAL
 from minispice.netlist.numbers import engineering
 
@@ -21,10 +20,7 @@ class SmallSignal:
         values = net.conductances.values.copy()
         if held is None:
             values[list(net.small_signal)] = list(net.small_signal.values())
-            held = [
-                group[0]
-                for group in floating_groups(net, np.concatenate([system.dc_paths, system.charge_paths]), ())
-            ]
+            held = system.isolated
         system.set_linear(values)
         with system.mode(SMALL_SIGNAL):
             here = system.linearise()

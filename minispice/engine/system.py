@@ -14,6 +14,7 @@ from minispice.engine import core, sources
 from minispice.engine.batch import Stamps
 from minispice.engine.network import Kind, Network
 from minispice.engine.pivoting import Pivoting
+from minispice.engine.topology import floating_groups
 from minispice.engine.workspace import (
     DYNAMIC,
     MODE,
@@ -130,7 +131,7 @@ class System:
             paths += [parts[-1].conductances] * batch.conducts
         stamps = Stamps(*map(np.concatenate, zip(*parts, strict=True)))
         self.dc_paths = np.concatenate(paths)[:, 1:]
-        self.charge_paths = stamps.capacitances[:, 1:]
+        self._slopes = stamps.conductances[:, 1:], stamps.capacitances[:, 1:]
         return stamps
 
     def _wire(self) -> None:
@@ -193,6 +194,11 @@ class System:
         )
         self.pivoting = Pivoting(e, self.pattern[0], external=net.circuit.options.solver == "superlu")
         e.factors = self.pivoting.factors
+
+    @functools.cached_property
+    def isolated(self) -> list[int]:
+        """One node of each group that not even a capacitor joins to the rest."""
+        return [int(group[0]) for group in floating_groups(self.net, np.concatenate(self._slopes), ())]
 
     def vector(self, values: np.ndarray) -> Floats:
         """Values for the unknowns, padded for the compiled code."""

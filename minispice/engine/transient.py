@@ -22,7 +22,7 @@ from minispice.engine.operating_point import (
 )
 from minispice.engine.system import System
 from minispice.engine.threads import Crew
-from minispice.engine.topology import floating_groups, voltage_forest
+from minispice.engine.topology import voltage_forest
 from minispice.engine.workspace import (
     DONE,
     LEVELS,
@@ -137,6 +137,7 @@ class Transient:
             high=system.vector(np.full(system.size, -np.inf)),
             low=system.vector(np.full(system.size, np.inf)),
             floor=floor,
+            rounding=system.vector(0 * kinds),
             is_checked=system.vector(checked),
             is_state=system.vector(system.stores_charge),
             is_watched=system.vector(np.isin(system.unknowns, saved) & ~checked),
@@ -144,10 +145,8 @@ class Transient:
             watch_weight=system.vector(0 * kinds),
         )
 
-    def _isolated(self, system: System) -> dict[int, float]:
-        """One node of each group that not even a capacitor joins to the rest."""
-        groups = floating_groups(system.net, np.concatenate([system.dc_paths, system.charge_paths]), ())
-        return {group[0]: float(self._full.state[group[0]]) for group in groups}
+    def _isolated(self) -> dict[int, float]:
+        return dict(zip(self._full.isolated, self._full.state[self._full.isolated].tolist(), strict=True))
 
     def _leap(self, system: System, charges: Floats, step: float) -> bool:
         """One backward-Euler step from these charges, by every method that we have."""
@@ -175,7 +174,7 @@ class Transient:
                 * (voltage - state[a] + state[b])
             )
         system.drive.set(system.drive.values)
-        for node in (isolated := self._isolated(system)):
+        for node in (isolated := self._isolated()):
             warn(
                 f"nothing sets the level of {node_names(net, [node])}; it is taken as {engineering(state[node], 'V')}",
                 place_of(net, node),
@@ -207,7 +206,7 @@ class Transient:
         else:
             OperatingPoint(full, given).find(" at the start of the transient")
         system.state = full.state
-        system.hold(self._isolated(system))
+        system.hold(self._isolated())
         system.linearise()
         s.step = s.max_step / 10
         system.run("begin", s)
@@ -250,10 +249,10 @@ class Transient:
             s.output.rows = 0
             if status == STUCK:
                 self._rescue()
-            if s.jumps + s.forced - marks[1] > 20_000:
+            if s.jumps - marks[1] > 20_000:
                 if s.time - marks[0] < 0.05 * s.max_step:
                     raise self._failure(self.system, "jumps back and forth, or grows without bound")
-                marks = (s.time, s.jumps + s.forced)
+                marks = (s.time, s.jumps)
         if s.forced:
             where, when = (
                 self.system.net.describe(self.system.unknowns[s.forced_unknown]),

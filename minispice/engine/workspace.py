@@ -116,8 +116,8 @@ class Hosted(Struct):
     """The instances of one OSDI module. Its functions and request are addresses."""
 
     evaluate: int
-    write_resistive: int
-    write_reactive: int
+    load_resistive: int
+    load_reactive: int
     handle: int
     request: int
     request_time: Floats
@@ -126,13 +126,10 @@ class Hosted(Struct):
     signals: Longs
     time_slot: int
     memory: Floats
-    stride: int
     residuals: int
     offsets: Ints  # of each residual within an instance
     limit_offsets: Ints
-    first_reactive: int  # an instance's outputs: residuals, resistive entries, reactive entries
-    outputs: int
-    out_address: int
+    outputs: int  # of an instance: residuals, resistive entries, reactive entries
 
 
 class Holds(Struct):
@@ -262,6 +259,7 @@ class Tolerances(Struct):
     high: Floats
     low: Floats
     floor: Floats
+    rounding: Floats  # the noise that rounding leaves in each unknown, over alpha
     is_checked: Floats  # 1 or 0
     is_state: Floats  # some charge depends on it, so it cannot jump
     is_watched: Floats  # a saved current
@@ -310,6 +308,6 @@ class Stepper(Struct):
     accepted: int
     rejected: int
     jumps: int
-    forced: int  # steps accepted at the least step size with too large an error
+    forced: int  # whether a charge has jumped within the least step
     forced_time: float
     forced_unknown: int

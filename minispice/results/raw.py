@@ -58,9 +58,9 @@ def write(file: BinaryIO, results: Iterable[Result], text: bool = False) -> None
         lines = [
             f"Title: {printable(result.title, 300)}{f' [{labels}]' if labels else ''}{_PARTIAL * result.partial}",
             f"Date: {time.asctime()}",
-            "Command: version minispice, in the format of ngspice",
             f"Plotname: {PLOT_NAMES.get(result.kind, 'Data')}",
             f"Flags: {'complex' if is_complex else 'real'}",
+            "Command: version minispice/ngspice",  # by which spicelib knows the dialect
             f"No. Variables: {len(result)}",
             f"No. Points: {result.points}",
             "Variables:",

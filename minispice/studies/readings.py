@@ -139,16 +139,16 @@ def from_deck(job: Job, name: str | None) -> Readings:
     gates, drains = sign * np.linspace(0, supply, 121), sign * supply * np.array([0.15, 0.35, 0.55, 0.75])
     result = Simulation(job, bench).analyse(dc([("vg", gates.tolist()), ("vd", drains.tolist())]))
     terminals = np.column_stack([result["v(d)"], result["v(g)"], np.zeros((result.points, 2))])
-    w, l = (
+    width, length = (
         element.part.values.get(key, 0) * options.scale or default
         for key, default in (("w", options.defw), ("l", options.defl))
-    )  # noqa: E741
+    )
     return Readings(
         terminals,
         result["i(vd)"],
         sign,
-        w,
-        l,
+        width,
+        length,
         options.temp,
-        [f"from {element.name} at w={w:g} l={l:g}, with its source at its bulk"],
+        [f"from {element.name} at w={width:g} l={length:g}, with its source at its bulk"],
     )

@@ -25,15 +25,11 @@ def evaluate_hosted(count: int, x: Floats, instances: Longs, h: Hosted, out: Flo
             out[at + j] = memory[start + offsets[j]]
             if mode == STATIC and h.limit_offsets[j] >= 0:  # carry the limited point's tangent back to x
                 out[at + j] -= memory[start + h.limit_offsets[j]]
-        call(
-            h.write_resistive,
-            (instance, model, h.out_address + 8 * (start // h.stride * h.outputs + h.residuals)),
-        )
+        for j in range(h.residuals, h.outputs):
+            out[at + j] = 0.0
+        call(h.load_resistive, (instance, model))  # these add, through pointers that the instance holds
         if mode != STATIC:
-            call(
-                h.write_reactive,
-                (instance, model, h.out_address + 8 * (start // h.stride * h.outputs + h.first_reactive)),
-            )
+            call(h.load_reactive, (instance, model, 1.0))
         if answer & RETURN_LIMITED:
             h.signals[LIMITS] += 1
         if answer & RETURN_FATAL:

@@ -13,6 +13,7 @@ step is taken as h w_k(t) D_k+1, which is h/(t - t_k) times the distance from th
 from minispice.compiler.lanes import larger, largest, load, magnitude, smaller, spread, store
 from minispice.compiler.native import compiled
 from minispice.compiler.structs import LANES, Floats
+from minispice.engine.compiled.lu import solve
 from minispice.engine.compiled.newton import junction_share
 from minispice.engine.compiled.team import agree, wait
 from minispice.engine.workspace import LEVELS, TRAPEZOIDAL, History, Stepper
@@ -92,6 +93,23 @@ def state_change(s: Stepper) -> float:
 
 
 @compiled
+def allow_for_rounding(s: Stepper) -> None:
+    """Widen the tolerance by what rounding the charges does to the solution.
+
+    Two nodes that a capacitor joins float on that noise, and it grows as the step shrinks. So an error
+    that is only noise would otherwise drive the step to nothing.
+    """
+    e, t = s.equations, s.tolerances
+    for i in range(e.first, e.end, LANES):
+        store(e.residual, i, 1e-15 * e.alpha * magnitude(load(e.q, i)))
+    solve(e.factors, e.residual, e.step, e.team)
+    for i in range(e.first, e.end, LANES):
+        noise, weight = magnitude(load(e.step, i)), load(t.weight, i)
+        store(t.rounding, i, noise / e.alpha)
+        store(t.weight, i, weight / (1.0 + weight * noise))
+
+
+@compiled
 def commit(s: Stepper, time: float) -> None:
     """Take the solution into the history, and measure the terms on either side of the present order."""
     e, h, t, order = s.equations, s.history, s.tolerances, s.order
@@ -114,7 +132,8 @@ def commit(s: Stepper, time: float) -> None:
         store(low, i, smaller(x, load(low, i)))
         swing = t.reltol * (load(high, i) - load(low, i))
         checked, watched = load(t.is_checked, i), load(t.is_watched, i)
-        scale = 1.0 / (swing + (WATCH_RELTOL - 1) * watched * swing + load(t.floor, i))
+        floor = load(t.floor, i) + 1e-12 * magnitude(x) + e.alpha * load(t.rounding, i)
+        scale = 1.0 / (swing + (WATCH_RELTOL - 1) * watched * swing + floor)
         store(weight, i, scale * checked)
         store(t.watch_weight, i, scale * watched)
         for j in range(1, levels):

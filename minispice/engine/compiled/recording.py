@@ -37,7 +37,8 @@ def record_between(s: Stepper, order: int, currents_resolved: bool) -> None:
             weight = t.weight[saved[k]] + (
                 WATCH_RELTOL * t.watch_weight[saved[k]] if currents_resolved else 0.0
             )
-            bend = max(bend, abs(xs[_first_level(saved[k]) + 2 * LANES]) * weight)
+            at = _first_level(saved[k]) + 2 * LANES
+            bend = max(bend, (abs(xs[at]) + (2 * step * abs(xs[at + LANES]) if order > 2 else 0.0)) * weight)
     bend *= step * step / (4 * o.bend)
     if not bend > 1 or step < 1e-12 * h.times[0]:
         return

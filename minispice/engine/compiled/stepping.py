@@ -7,7 +7,14 @@ jump too, as of a comparator, and is crossed in the same way.
 """
 
 from minispice.compiler.native import compiled
-from minispice.engine.compiled.integration import commit, distance, predict, state_change, temper_prediction
+from minispice.engine.compiled.integration import (
+    allow_for_rounding,
+    commit,
+    distance,
+    predict,
+    state_change,
+    temper_prediction,
+)
 from minispice.engine.compiled.newton import correct, worst_of
 from minispice.engine.compiled.recording import record_between, record_point
 from minispice.engine.compiled.switching import flip, share_before_crossing
@@ -169,9 +176,9 @@ def passes_restart(s: Stepper, time: float) -> bool:
             reject(s, step * 0.5 / error)
             return False
         note_worst(s)
-        if not s.forced:
-            s.forced_time, s.forced_unknown = time, s.equations.worst
-        s.forced += 1
+        s.jumps += 1
+        if error > 1000 and not s.forced:  # a few percent of the swing, at the default tolerance
+            s.forced, s.forced_time, s.forced_unknown = 1, time, s.equations.worst
     s.watched = 0.0
     return True
 
@@ -216,6 +223,8 @@ def attempt(s: Stepper) -> int:
         temper_prediction(s)
     status = correct(s, 60 if s.restarting else 8)
     if status == DONE:
+        if s.failures > 1:
+            allow_for_rounding(s)
         good = passes_restart(s, time) if s.restarting else passes(s, time)
         if good and not overshoots_switch(s, time):
             accept(s, time)

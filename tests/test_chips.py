@@ -1,0 +1,287 @@
+"""The four chips against their reduced ODEs, at default options.
+
+Figures for realistic devices come from VACASK on the same circuits, at a tight tolerance.
+"""
+
+import re
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import minispice
+from benchmarks import lyapunov
+from minispice.reduced import Kohno, Liu, LiuDimensionless, Patel, Vanderbeek
+
+from conftest import NETLISTS, measures, shipped
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(set(NETLISTS.glob("*.cir")) | set(NETLISTS.glob("[bw]*/*.cir"))),
+    ids=lambda path: path.stem,
+)
+def test_a_shipped_circuit_is_transistors_capacitors_and_biases(path):
+    circuit = minispice.load(path)
+    circuit.check()
+    assert set(circuit.devices) <= set("mcvi")
+
+
+@pytest.mark.parametrize("path", sorted(NETLISTS.glob("sweeps/*.cir")), ids=lambda path: path.stem)
+def test_a_sweep_runs_at_its_first_value(path):
+    (step,) = minispice.load(path)._flat.commands.steps
+    assert any(
+        value is not None for value in measures(f"sweeps/{path.stem}", **{step.name: step.values[0]}).values()
+    )
+
+
+def test_patel_ode_has_the_published_frequency():
+    assert Patel().simulate(0.25).spikes("v(vm)", 2.5, start=0.125).rate == approx(59.91, abs=0.01)
+
+
+@pytest.mark.parametrize("iext", [10e-9, 15e-9, 20e-9, 25e-9])
+def test_patel_frequency_and_swing(iext):
+    found, ode = measures("patel_neuron", iext=iext), Patel(iext=iext).simulate(1)
+    assert found["freq"] == approx(ode.spikes("v(vm)", 2.5, start=0.5).rate, rel=0.02)
+    assert found["swing"] == approx(ode.measure("pp v(vm) from=0.5"), rel=0.02)
+
+
+def test_patel_by_backward_euler_converges_at_first_order():
+    def frequency(step, **options):
+        return shipped("patel_neuron", vstart=4.9).with_options(**options).tran(step=step).measures["freq"]
+
+    true = frequency(1e-4, reltol=1e-7)
+    coarse, fine = (frequency(step, method="be", reltol=0.1, vntol=0.1) - true for step in (2e-6, 1e-6))
+    assert coarse / fine == approx(2, abs=0.1)
+    assert measures("patel_neuron")["freq"] == approx(true, rel=1e-4)
+    assert shipped("patel_neuron").with_options(method="be").tran().measures["freq"] == approx(true, rel=5e-3)
+
+
+@pytest.mark.parametrize("iext", [1e-9, 34e-9, 40e-9])
+def test_patel_rest_and_high_state(iext):
+    found = measures("patel_neuron", iext=iext, tstop=3)
+    assert found["swing"] < 1e-3
+    assert found["vmax"] == approx(Patel(iext=iext).simulate(3, rtol=1e-7)["v(vm)"][-1], abs=0.03)
+
+
+@pytest.mark.parametrize(("iext", "rest"), [(5e-9, 2.43), (30e-9, 2.565)])
+def test_patel_is_bistable_at_both_ends(iext, rest):
+    assert measures("patel_neuron", iext=iext, vstart=rest, wstart=rest, tstop=2)["swing"] < 1e-3
+    ode = Patel(iext=iext).simulate(3, (4.9, 2.5), rtol=1e-8).spikes("v(vm)", 2.5, start=1.5)
+    assert measures("patel_neuron", iext=iext, vstart=4.9, tstop=3)["freq"] == approx(ode.rate, rel=0.02)
+
+
+def test_patel_hysteresis_under_a_ramp():
+    found = measures("patel_hysteresis")
+    assert 7.7e-9 < found["rising_start"] < 10e-9
+    assert 25.5e-9 < found["falling_start"] < 27.8e-9
+    assert [found["rising_end"] * 1e9, found["falling_end"] * 1e9, found["high_state"]] == approx(
+        [32.1, 3.4, 4.9], abs=0.2
+    )
+
+
+def test_patel_with_realistic_devices():
+    found = measures("patel_neuron", realistic=1)
+    assert [found["freq"], found["vmin"], found["vmax"]] == approx([90.65, 0.97, 4.03], rel=0.01)
+
+
+@pytest.mark.parametrize("ex1", [1.85, 1.9, 1.95, 2.0, 2.1, 2.5])
+def test_vanderbeek_frequency_curve(ex1):
+    found, ode = (
+        measures("vanderbeek_neuron", ex1=ex1),
+        Vanderbeek(excitatory=[(ex1, 0.65)]).simulate(1e-3, rtol=1e-7),
+    )
+    assert found["freq"] == approx(ode.spikes("v(vm)", 2.5, start=1e-4).rate, rel=0.1)
+    assert 1 < found["vmin"] < 1.4
+    assert found["vmax"] == approx(3, abs=0.01)
+    assert ex1 < 2.1 or found["freq"] == approx(100e3, rel=0.05)
+
+
+def test_vanderbeek_in_weak_inversion_is_the_ode():
+    ode = Vanderbeek(i0=1e-18, vt0=0.94).simulate(0.2).spikes("v(vm)", 2.5, start=0.05)
+    assert measures("vanderbeek_neuron", realistic=0, tstop=0.2)["freq"] == approx(ode.rate, rel=5e-3)
+
+
+def test_vanderbeek_inhibition():
+    assert [measures("vanderbeek_neuron", in1=v)["freq"] for v in (1.9, 1.95, 2.05)] == approx(
+        [62.3e3, 48.0e3, 0], rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("params", "spikes"), [({}, 50), ({"width": 5e-6}, 1), ({"width": 50e-6, "exmax1": 0.545}, 1)]
+)
+def test_vanderbeek_pulses(params, spikes):
+    assert measures("vanderbeek_pulses", **params)["per_pulse"] == spikes
+
+
+def test_vanderbeek_cascade_and_loops():
+    cascade = measures("vanderbeek_cascade")
+    assert [cascade["freq_a"], cascade["ratio"]] == approx([2139, 2], rel=0.01)
+    negative, open_loop = (measures("vanderbeek_negative_loop", inmax1=v) for v in (0.8, 0))
+    assert [negative["shortest"], negative["longest"], open_loop["longest"]] == approx(
+        [448e-6, 877e-6, 429e-6], rel=0.01
+    )
+    positive = measures("vanderbeek_positive_loop")
+    assert [positive["longest"], positive["shortest"]] == approx([465e-6, 35e-6], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "params", "level", "gap"),
+    [
+        ("square_wave", "square_wave", {}, 1.64, 0.05),
+        ("chaotic", "regular", {"mp": 66e-12, "tstop": 5}, 1.64, 0.05),
+        ("elliptic", "elliptic", {}, 1.65, 0.03),
+        ("parabolic", "parabolic", {}, 1.65, 0.1),
+    ],
+)
+def test_kohno_bursts(name, mode, params, level, gap):
+    result = shipped(f"kohno_{name}", **params).tran()
+    stop = result["time"][-1]
+    ours, ode = (r.spikes("v(vm)", level, start=stop / 2) for r in (result, Kohno.mode(mode).simulate(stop)))
+    counts = [{len(burst) for burst in train.bursts(gap)} for train in (ours, ode)]
+    assert counts[0] | counts[1] <= {10, 11} if mode == "elliptic" else counts[0] == counts[1]
+    assert ours.burst_period(gap) == approx(ode.burst_period(gap), rel=0.01)
+    assert 1e-9 < result.measures["power"] < 20e-9
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "params"),
+    [
+        ("chaotic", "tonic", {"mp": 58e-12, "tstop": 2}),
+        ("class_1", "class_1", {}),
+        ("class_2", "class_2", {}),
+    ],
+)
+def test_kohno_tonic_firing(name, mode, params):
+    assert measures(f"kohno_{name}", **params)["rate"] == approx(
+        Kohno.mode(mode).simulate(1).spikes("v(vm)", 1.64, start=0.5).rate, rel=0.01
+    )
+
+
+def test_kohno_classes():
+    assert [measures("kohno_class_1", ia=ia * 1e-12)["rate"] for ia in (12.5, 12.6583, 13.5583)] == approx(
+        [0, 13.8, 33.8], rel=0.02
+    )
+    assert measures("kohno_class_2", ia=138e-12)["rate"] == 0
+    assert measures("kohno_class_2", ia=140e-12)["rate"] > 100
+
+
+def test_kohno_chaos_has_a_positive_lyapunov_exponent():
+    """The ODE's is 21/s over 300 s."""
+    assert 10 < lyapunov.exponent(65.4e-12, 8) < 32
+    assert abs(lyapunov.exponent(66e-12, 4)) < 2
+    assert (
+        len({len(burst) for burst in shipped("kohno_chaotic").tran().spikes("v(vm)", 1.64).bursts(0.05)}) > 4
+    )
+
+
+def test_kohno_clamp_traces_the_nullclines_and_lets_go():
+    result, ode = shipped("kohno_clamp").dc(), Kohno()
+    expected = np.array([ode.derivatives(0, (v, 0, 0, 0))[:3] for v in result["v(vm)"]]) * [
+        ode.cv,
+        ode.tn,
+        ode.tq,
+    ]
+    assert result["v(vm)"] == approx(result["vc"], abs=1e-3)
+    for signal, currents in zip(("i(vv)", "i(vn)", "i(vq)"), expected.T, strict=True):
+        assert result[signal] * 1e12 == approx(currents * 1e12, abs=0.1)
+    assert measures("kohno_clamp", clamp=0) == approx({"spikes": 7, "period": 0.18755}, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "period"), [("square_wave", 0.1924), ("elliptic", 0.2126), ("parabolic", 0.73296)]
+)
+def test_kohno_with_realistic_devices(name, period):
+    assert measures(f"kohno_{name}", realistic=1)["period"] == approx(period, rel=0.015)
+
+
+def test_liu_dimensionless_model():
+    assert 1 / LiuDimensionless(current=0).simulate(20_000, rtol=1e-7).spikes(
+        "vm", 0, start=15_000
+    ).rate == approx(59.045, rel=1e-3)
+    bursts = LiuDimensionless().simulate(20_000, rtol=1e-7).spikes("vm", 0, start=8000)
+    assert (bursts.spikes_per_burst(500), bursts.burst_period(500)) == approx((7, 2493.93), rel=1e-3)
+    for height, spikes in ((0.3, 7), (0.1, 0)):
+        model = LiuDimensionless(current=lambda t, height=height: -2.2 + height * (100 < t < 200))
+        assert model.simulate(5000, (-2.2, -2.2, -2.2)).spikes("vm", 0).count == spikes
+
+
+def test_liu_n_shaped_curve():
+    found = measures("liu_n_curve")
+    assert [found["peak"] * 1e9, found["valley"] * 1e9] == approx([642.9, 415.8], rel=0.01)
+    assert [found["peak_at"], found["valley_at"]] == approx([2.1335, 2.2685], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("mirrored", "iapp", "gap"), [(1, 300e-9, 0), (1, 500e-9, 0.025), (0, 500e-9, 0), (0, 200e-9, 0.025)]
+)
+def test_liu_spikes_and_bursts(mirrored, iapp, gap):
+    results = (
+        shipped("liu_neuron", mirrored=mirrored, iapp=iapp).tran(1.5),
+        Liu(mirrored=bool(mirrored), iapp=iapp).simulate(1.5, rtol=1e-6),
+    )
+    ours, ode = (result.spikes("v(vm)", 2.2, start=0.9) for result in results)
+    assert ours.burst_period(gap) == approx(ode.burst_period(gap), rel=0.01)
+    assert ours.spikes_per_burst(gap) == ode.spikes_per_burst(gap)
+    assert (ours.intervals.max() > 0.025) == bool(gap)
+
+
+def test_liu_is_burst_excitable():
+    assert measures("liu_neuron", iapp=700e-9)["count"] == 0
+    ode = Liu(mirrored=True, iapp=lambda t: 700e-9 - 100e-9 * (2.1 < t < 2.11)).simulate(3, rtol=1e-7)
+    assert measures("liu_neuron", iapp=700e-9, kick=-100e-9)["count"] == approx(
+        ode.spikes("v(vm)", 2.2, start=2).count, abs=1
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "starts", "synapses"),
+    [
+        ("half_centre", (2.06, 2.12), [(1, 2), (2, 1)]),
+        ("network", (2.06, 2.08, 2.10, 2.12), [(j, k) for j in range(2, 5) for k in range(1, j)]),
+    ],
+)
+def test_liu_networks(name, starts, synapses):
+    model = Liu(starts=starts, synapses=[(*pair, 40e-9) for pair in synapses])
+    results = shipped(f"liu_{name}").tran(1.5), model.simulate(1.5, rtol=1e-6)
+    ours, ode = ([r.spikes(f"v(vm{k + 1})", 2.2, start=0.9) for k in range(len(starts))] for r in results)
+    for train, true in zip(ours, ode, strict=True):
+        assert train.burst_period(0.025) == approx(true.burst_period(0.025), rel=0.01)
+        assert train.spikes_per_burst(0.025) == approx(true.spikes_per_burst(0.025), abs=0.5)
+        assert np.cos(2 * np.pi * (train.phase(ours[-1], 0.025) - true.phase(ode[-1], 0.025))) > np.cos(
+            2 * np.pi * 0.02
+        )
+
+
+def test_liu_with_realistic_devices():
+    found = measures("liu_neuron", realistic=1)
+    assert [found["spikes"], found["period"]] == approx([12, 0.12136], rel=2e-3)
+
+
+def test_liu_chip_bursts_in_all_24_neurons():
+    circuit = shipped("liu_chip", tstop=0.6)
+    assert (
+        sum(
+            bool(re.fullmatch(r"x[a-d]\.x\d\d\.xs\.xtanh\.xpair\.mt", e.name)) for e in circuit._flat.elements
+        )
+        == 40
+    )
+    result, alone = (
+        circuit.tran(),
+        Liu(starts=[2.07]).simulate(0.6, rtol=1e-6).spikes("v(vm)", 2.2, start=0.15),
+    )
+    assert all(
+        result.spikes(f"v(vm{network}{k})", 2.2, start=0.15).spikes_per_burst(0.025) > 10
+        for network in "abcd"
+        for k in range(1, 7)
+    )
+    assert result.measures["period"] == approx(alone.burst_period(0.025), rel=0.01)
+
+
+@pytest.mark.parametrize("select", range(4))
+def test_liu_chip_multiplexer(select):
+    result = shipped("liu_chip", select=select, realistic=1).tran(0.012)
+    errors = [max(result.measure(f"rms v(pad{k},vm{network}{k})") for k in range(1, 7)) for network in "abcd"]
+    assert errors.pop(select) < 5e-3
+    assert min(errors) > 0.02
