@@ -104,7 +104,7 @@ def against_odes(kappa_error: float = 0.0) -> Iterator[Case]:
         "Liu, spikes",
         lambda: _deck("liu_neuron.cir", "v(sp)", mirrored=0, iapp=2e-7).tran(0.03),
         lambda folder: _only(folder, liu.simulate(0.03), "v(sp)"),
-        4e-3,
+        1.5e-3,
     )
     yield Case(
         "Vanderbeek, a spike",
@@ -132,7 +132,10 @@ def _transient(name: str, signal: str, stop: float, atol: float) -> Case:
         return _deck(name, signal, realistic=1)
 
     def theirs(folder: Path) -> minispice.Result:
-        analysis = f'analysis peer tran stop={stop} step={stop * 1e-7} maxstep={stop / 20_000} icmode="op" {vacask.start_of(circuit())}'
+        analysis = (
+            f'analysis peer tran stop={stop} step={stop * 1e-7} maxstep={stop / 20_000} icmode="op" '
+            f"{vacask.start_of(circuit())}"
+        )
         return _in_vacask(circuit(), signal, [analysis], folder)
 
     return Case(f"{name}, transient", lambda: circuit().tran(stop), theirs, atol)
@@ -140,7 +143,10 @@ def _transient(name: str, signal: str, stop: float, atol: float) -> Case:
 
 def _sweep(name: str, signal: str, source: str, low: float, high: float, atol: float) -> Case:
     def theirs(folder: Path) -> minispice.Result:
-        sweep = f'sweep swept instance="e{vacask.name_of(source)}" parameter="dc" from={low} to={high} mode="lin" points=80'
+        sweep = (
+            f'sweep swept instance="e{vacask.name_of(source)}" parameter="dc" from={low} to={high} '
+            'mode="lin" points=80'
+        )
         return _in_vacask(_deck(name, signal), signal, [sweep, "analysis peer op"], folder)
 
     return Case(
@@ -184,7 +190,8 @@ def main() -> int:
             done = check(case)
             failures += done.returncode != 0
             print(
-                f"{'FAILED' if done.returncode else 'ok':6} {case.name}, against {peer}\n       {(done.stdout + done.stderr).strip()}"
+                f"{'FAILED' if done.returncode else 'ok':6} {case.name}, against {peer}\n"
+                f"       {(done.stdout + done.stderr).strip()}"
             )
     return int(failures > 0)
 

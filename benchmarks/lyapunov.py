@@ -1,4 +1,6 @@
-"""The largest Lyapunov exponent of the Kohno circuit, from two trajectories that are drawn together again and again."""
+"""The largest Lyapunov exponent of the Kohno circuit, from two trajectories that are drawn together
+again and again.
+"""
 
 from __future__ import annotations
 

@@ -51,11 +51,13 @@ def race(name: str, folder: Path, repeats: int) -> None:
     for key, (o, error) in best.items():
         chosen = " ".join(f"{option}={value}" for option, value in (settings[key] or {}).items())
         print(
-            f"  {key:10} {o.seconds:6.2f} s {o.steps:10,} steps {o.iterations:11,} iterations {o.megabytes:5.0f} MB  error {error:.1e}  {chosen}"
+            f"  {key:10} {o.seconds:6.2f} s {o.steps:10,} steps {o.iterations:11,} iterations "
+            f"{o.megabytes:5.0f} MB  error {error:.1e}  {chosen}"
         )
     peers = [outcome.seconds for key, (outcome, _) in best.items() if key != "minispice"]
     if peers and "minispice" in best:
         short = "; the peer took under 10 s, so lengthen the run" * (min(peers) < 10)
         print(
-            f"  speed over the faster peer: {verdict(min(peers) / best['minispice'][0].seconds, workload.target)}{short}"
+            "  speed over the faster peer: "
+            f"{verdict(min(peers) / best['minispice'][0].seconds, workload.target)}{short}"
         )

@@ -32,7 +32,8 @@ def threads(folder: Path, repeats: int) -> None:
     one, two = (min(column, key=lambda outcome: outcome.seconds) for column in zip(*rounds, strict=True))
     same = all(np.array_equal(one.result[name], two.result[name]) for name in one.result)
     print(
-        f"  24,001 transistors: {one.seconds:.2f} s on one thread, {two.seconds:.2f} s on two; results {'identical' if same else 'DIFFER'}"
+        f"  24,001 transistors: {one.seconds:.2f} s on one thread, {two.seconds:.2f} s on two; "
+        f"results {'identical' if same else 'DIFFER'}"
     )
     print(f"  speed-up: {verdict(one.seconds / two.seconds, 1.5)}")
 
@@ -83,7 +84,8 @@ def reading(folder: Path, repeats: int) -> None:
             lambda: timed(["ngspice", "-b", "peer.cir"], folder),
         )
         print(
-            f"  {form}: {ours.seconds:.2f} s and {ours.megabytes:.0f} MB; ngspice {peer.seconds:.2f} s and {peer.megabytes:.0f} MB"
+            f"  {form}: {ours.seconds:.2f} s and {ours.megabytes:.0f} MB; "
+            f"ngspice {peer.seconds:.2f} s and {peer.megabytes:.0f} MB"
         )
         print(f"  our time over ngspice's: {verdict(ours.seconds / peer.seconds, 1, at_least=False)}")
 
@@ -94,14 +96,16 @@ def foundry(folder: Path, repeats: int) -> None:
     (ours,) = _fastest(repeats + 1, lambda: timed([*MINISPICE, "run", "one.cir"], folder))
     (peer,) = _fastest(1, lambda: timed(["ngspice", "-D", "ngbehavior=hsa", "-b", "one.cir"], folder))
     print(
-        f"  one sky130 transistor: {ours.seconds:.2f} s and {ours.megabytes:.0f} MB; ngspice {peer.seconds:.1f} s and {peer.megabytes:.0f} MB"
+        f"  one sky130 transistor: {ours.seconds:.2f} s and {ours.megabytes:.0f} MB; "
+        f"ngspice {peer.seconds:.1f} s and {peer.megabytes:.0f} MB"
     )
     print(f"  our time over ngspice's: {verdict(ours.seconds / peer.seconds, 0.1, at_least=False)}")
 
 
 def startup(folder: Path, repeats: int) -> None:
     (folder / "tiny.cir").write_text(
-        "tiny\nV1 a 0 PULSE(0 1 0 1u)\nR1 a b 1k\nR2 b c 1k\nM1 c c 0 0 n\nC1 b 0 1n\n.model n nmos level=ekv\n.op\n.tran 1m\n"
+        "tiny\nV1 a 0 PULSE(0 1 0 1u)\nR1 a b 1k\nR2 b c 1k\nM1 c c 0 0 n\nC1 b 0 1n\n"
+        ".model n nmos level=ekv\n.op\n.tran 1m\n"
     )
     ours, scipy = _fastest(
         8 * repeats,
@@ -128,7 +132,8 @@ def memory(folder: Path, repeats: int) -> None:
         ]
         peaks.append(_fastest(1, lambda command=command: timed(command, folder))[0].megabytes)
         print(
-            f"  {stop} s of the Patel neuron: a file of {(folder / 'long.raw').stat().st_size / 2**20:.0f} MB, at a peak of {peaks[-1]:.1f} MB"
+            f"  {stop} s of the Patel neuron: a file of "
+            f"{(folder / 'long.raw').stat().st_size / 2**20:.0f} MB, at a peak of {peaks[-1]:.1f} MB"
         )
     (folder / "long.raw").unlink()
     print(f"  ratio: {verdict(peaks[1] / peaks[0], 1.05, at_least=False)}")
@@ -139,7 +144,10 @@ _AVT, _STOP, _SETTLE = 30e-9, 1.5, 0.3
 
 def _study(folder: Path, samples: int, stop: float, setting: dict[str, object]) -> Path:
     options = " ".join(f"{key}={value}" for key, value in setting.items())
-    tail = f".options {options}\n.save v(vm)\n.tran {stop}\n.mc {samples} seed=1\n.meas tran freq SPIKE_RATE v(vm) VAL=2.5 FROM={min(_SETTLE, stop / 2)}\n"
+    tail = (
+        f".options {options}\n.save v(vm)\n.tran {stop}\n.mc {samples} seed=1\n"
+        f".meas tran freq SPIKE_RATE v(vm) VAL=2.5 FROM={min(_SETTLE, stop / 2)}\n"
+    )
     (folder / "study.cir").write_text(f"{workloads.shipped('patel_neuron.cir', avt=_AVT)}\n{tail}")
     return folder / "study.cir"
 
@@ -203,7 +211,8 @@ def monte_carlo(folder: Path, repeats: int) -> None:
             settings[key]["reltol"] /= 2
         best[label] = min(best.get(label, np.inf), found[0].seconds)
         print(
-            f"  {label}: {found[0].seconds:.2f} s, worst error {error:.1e}, reltol {settings[key]['reltol']:g}"
+            f"  {label}: {found[0].seconds:.2f} s, worst error {error:.1e}, "
+            f"reltol {settings[key]['reltol']:g}"
         )
     print(f"  speed over two VACASK processes: {verdict(best['two VACASK'] / best['two cores'], 5)}")
     print(f"  two cores over one: {verdict(best['one core'] / best['two cores'], 1.7)}")

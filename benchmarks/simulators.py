@@ -33,7 +33,10 @@ def _number(pattern: str, text: str) -> float:
 
 
 class Simulator:
-    """A family is a choice of method and switches. Within it, the tolerance tightens until the answer is right."""
+    """A family is a choice of method and switches.
+
+    Within it, the tolerance tightens until the answer is right.
+    """
 
     def __init__(self, deck: str, saved: Sequence[str], folder: Path) -> None:
         self.deck, self.saved, self.folder = deck, saved, folder
@@ -126,7 +129,10 @@ class Ngspice(Simulator):
 
     def run(self, setting: Setting, stop: float, limit: float = 900) -> Outcome:
         options = " ".join(f"{key}={value}" for key, value in setting.items() if key != "maxstep")
-        tail = f".options acct {options}\n.save {' '.join(self.saved)}\n.tran {stop * 1e-8!r} {stop!r} 0 {setting.get('maxstep', stop / 50)!r}\n.end\n"
+        tail = (
+            f".options acct {options}\n.save {' '.join(self.saved)}\n"
+            f".tran {stop * 1e-8!r} {stop!r} 0 {setting.get('maxstep', stop / 50)!r}\n.end\n"
+        )
         (self.folder / "peer.cir").write_text(f"{self.deck}\n{tail}")
         done = timed(["ngspice", "-b", "-r", "peer.raw", "peer.cir"], self.folder, limit=limit)
         result = minispice.read(self.folder / "peer.raw")[0] if done.succeeded else None

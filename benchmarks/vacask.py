@@ -7,7 +7,6 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-
 import minispice
 from minispice.devices.device import thermal_voltage
 from minispice.devices.ekv import CARD

@@ -91,10 +91,11 @@ def bridge() -> str:
 
 
 def ring(models: str = "", stages: int = 9, supply: float = 3.3, length: str = "1u") -> str:
-    """Its capacitors are linear, since the peers' level-1 gate has Meyer's capacitances and ours has charges."""
-    models = (
-        models
-        or ".model n nmos level=1 vto=0.7 kp=110u lambda=0.04\n.model p pmos level=1 vto=-0.7 kp=50u lambda=0.05"
+    """Its capacitors are linear, since the peers' level-1 gate has Meyer's capacitances and ours
+    has charges.
+    """
+    models = models or (
+        ".model n nmos level=1 vto=0.7 kp=110u lambda=0.04\n.model p pmos level=1 vto=-0.7 kp=50u lambda=0.05"
     )
     lines = ["Ring oscillator", models, f"Vdd vdd 0 {supply}", f".ic v(s0)=0 v(s1)={supply}"]
     for k in range(stages):

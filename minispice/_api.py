@@ -115,7 +115,9 @@ class Circuit:
         return script
 
     def check(self) -> None:
-        """Look at the wiring without simulating: warn of floating nodes, and raise what rules out a DC solution."""
+        """Look at the wiring without simulating: warn of floating nodes, and raise what rules out a
+        DC solution.
+        """
         with collecting():
             simulation = Simulation(self._job, self._flat)
         check_wiring(simulation)
@@ -206,7 +208,10 @@ class Circuit:
         )
 
     def noise(self, output: str | None = None, source: str = "", frequencies: Iterable[Value] = ()) -> Result:
-        """Noise at an output such as "v(out)", also referred to a source. Without arguments, the deck's `.noise`."""
+        """Noise at an output such as "v(out)", also referred to a source.
+
+        Without arguments, the deck's `.noise`.
+        """
         if output is None:
             return self._analyse(self._card("noise"))
         return self._analyse(
@@ -229,11 +234,17 @@ class Circuit:
         )
 
     def stability(self) -> Result:
-        """The eigenvalues at the operating point, as "real" and "imag", rightmost first. See `details["stable"]`."""
+        """The eigenvalues at the operating point, as "real" and "imag", rightmost first.
+
+        See `details["stable"]`.
+        """
         return self._analyse(Analysis("stability", {}))
 
     def orbit(self, signal: str | None = None, *, uic: bool = False) -> Result:
-        """One period of the orbit that the initial state leads to. `details` has "period" and "multipliers"."""
+        """One period of the orbit that the initial state leads to.
+
+        `details` has "period" and "multipliers".
+        """
         return self._analyse(
             self._card("orbit")
             if signal is None
@@ -252,7 +263,8 @@ class Circuit:
     ) -> Result:
         """A bifurcation diagram against a parameter, or against a node such as "v(slow)", which is then held.
 
-        `details["events"]` lists the bifurcations. Its plot shows `trajectory` on top. Without arguments, the deck's `.bif`.
+        `details["events"]` lists the bifurcations. Its plot shows `trajectory` on top.
+        Without arguments, the deck's `.bif`.
         """
         if parameter is None:
             result = self._analyse(self._card("bif"))
@@ -276,7 +288,10 @@ class Circuit:
         *,
         trajectory: Result | None = None,
     ) -> Result:
-        """The phase plane of two nodes, each given as ("v(node)", low, high). Without them, the deck's `.nullclines`."""
+        """The phase plane of two nodes, each given as ("v(node)", low, high).
+
+        Without them, the deck's `.nullclines`.
+        """
         axes = [(_signal(name), _number(low), _number(high)) for name, low, high in filter(None, (x, y))]
         if len(axes) == 1:
             raise InputError("nullclines need both axes")
@@ -327,7 +342,7 @@ def fit(
     allow_hdl: bool = False,
     **given: Value,
 ) -> Fit:
-    """Fit an EKV card to a table of drain currents, or to a MOSFET of a deck (a .cir, .sp, .spice or .net file).
+    """Fit an EKV card to a table of drain currents, or to a MOSFET of a .cir, .sp, .spice or .net deck.
 
     Args:
         device: which MOSFET of a deck, if it has several.

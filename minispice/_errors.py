@@ -38,7 +38,10 @@ class InputError(MinispiceError, ValueError):
 
 
 class NetlistError(InputError):
-    """A fault in a deck, or in another text file. `faults` lists every fault that was found along with this one."""
+    """A fault in a deck, or in another text file.
+
+    `faults` lists every fault that was found along with this one.
+    """
 
     def __init__(self, message: str, place: Place | None = None, hint: str = "", detail: str = "") -> None:
         super().__init__(message, place, hint, detail)

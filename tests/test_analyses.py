@@ -61,7 +61,8 @@ def test_dc_follows_a_branch_and_so_shows_hysteresis():
 
 def test_device_quantities_and_element_currents():
     circuit = deck(
-        "Vg g 0 PWL(0 0.2 1 0.3)\nVd d 0 1\nX1 d g cell\nC1 g 0 1p\n.subckt cell d g\nM1 d g 0 0 n\n.ends\n.model n nmos level=ekv",
+        "Vg g 0 PWL(0 0.2 1 0.3)\nVd d 0 1\nX1 d g cell\nC1 g 0 1p\n.subckt cell d g\nM1 d g 0 0 n\n"
+        ".ends\n.model n nmos level=ekv",
         ".save @m.x1.m1[id] @x1.m1[gm] id(x1.m1) @c1[i] v(g) @c1[capacitance]",
     )
     result = circuit.tran(1)
@@ -94,7 +95,8 @@ def test_sine_cycles_and_pwl_forms(tmp_path):
     (tmp_path / "Wave Form.txt").write_text("time;value\n0;0\n1,5;3\n")
     result = deck(
         'V1 a 0 SINE(0 1 1 0 0 0 1.25)\nV2 b 0 PWL file="Wave Form.txt"\nV3 c 0 PWL(0 0 +1 2 +1 0)',
-        "V4 d 0 PWL REPEAT FOR 2 (0 0 0.5 1 1 0) ENDREPEAT\nV5 e 0 PWL REPEAT FOREVER (0 0 0.5 1 1 0) ENDREPEAT",
+        "V4 d 0 PWL REPEAT FOR 2 (0 0 0.5 1 1 0) ENDREPEAT\n"
+        "V5 e 0 PWL REPEAT FOREVER (0 0 0.5 1 1 0) ENDREPEAT",
         folder=tmp_path,
     ).tran(4)
     places = {

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from pytest import approx
-
 from conftest import UT, measures, shipped
+from pytest import approx
 
 SLOPE = 0.7 / UT
 

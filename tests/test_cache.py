@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import COMMAND, deck
 from pytest import approx
 
 import minispice
 from minispice.compiler import cache
-
-from conftest import COMMAND, deck
 
 DECK = "t\nV1 a 0 0.5\nB1 b 0 V=exp(v(a))\n.op\n.meas op b param v(b)"
 # A kernel alone, which compiles in a second.
@@ -22,7 +21,8 @@ KERNEL = """
 import logging, numpy
 logging.basicConfig(level=logging.INFO)
 from minispice.engine.transistor import drain_current
-print(drain_current(numpy.array([[1.0, 0, 0, 0]]), 27, polarity=1, w=1, l=1, i0=1e-16, kappa=0.7, vt0=0.75, early=0)[0])
+volts = numpy.array([[1.0, 0, 0, 0]])
+print(drain_current(volts, 27, polarity=1, w=1, l=1, i0=1e-16, kappa=0.7, vt0=0.75, early=0)[0])
 """
 
 

@@ -7,13 +7,12 @@ import re
 
 import numpy as np
 import pytest
+from conftest import NETLISTS, measures, shipped
 from pytest import approx
 
 import minispice
 from benchmarks import lyapunov
 from minispice.reduced import Kohno, Liu, LiuDimensionless, Patel, Vanderbeek
-
-from conftest import NETLISTS, measures, shipped
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,10 @@ import subprocess
 import time
 
 import pytest
+from conftest import COMMAND, NETLISTS
 from pytest import approx
 
 import minispice
-
-from conftest import COMMAND, NETLISTS
 
 PATEL = NETLISTS / "patel_neuron.cir"
 FAILS = "fails\nI1 0 stuck PWL(0 0 1 2)\nB1 stuck 0 I=tanh(v(stuck))\n.tran 1\n.meas tran top max v(stuck)\n"
@@ -74,9 +73,9 @@ def test_a_bad_deck_gets_file_line_text_and_hint(cli, tmp_path):
     (tmp_path / "a.cir").write_text("t\n.param load=1k\nR1 a 0 {laod}\n.op")
     (tmp_path / "a.raw").write_text("good")
     done = cli("run", "a.cir", "-o", "a.raw")
-    assert (
-        done.stderr
-        == "a.cir:3: r1: 'laod' is neither a number nor a parameter\n    R1 a 0 {laod}\n  hint: did you mean 'load'?\n"
+    assert done.stderr == (
+        "a.cir:3: r1: 'laod' is neither a number nor a parameter\n    R1 a 0 {laod}\n  hint: "
+        "did you mean 'load'?\n"
     )
     assert (done.returncode, (tmp_path / "a.raw").read_text()) == (2, "good")
 

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import deck
 from pytest import approx
 
 import minispice
-
-from conftest import deck
 
 RC = "V1 in 0 DC 1 AC 1 PULSE(0 1 0 1n)\nR1 in out {r}\nC1 out 0 1u\n.param r=1k"
 ALL = ".op\n.dc V1 0 1 0.5\n.ac dec 2 10 1k\n.tran 2m\n.noise v(out) V1 dec 1 1 100"
@@ -64,8 +63,14 @@ def test_numpy_reads_our_npz_file(tmp_path):
 
 
 def ltspice(flags, rows):
-    header = f"Title: * a.asc\nDate: x\nPlotname: Transient Analysis\nFlags: real forward {flags}\nNo. Variables: 3\nNo. Points: {len(rows)}\n"
-    header += "Offset: 0.0\nCommand: Linear Technology Corporation LTspice XVII\nVariables:\n\t0\ttime\ttime\n\t1\tV(out)\tvoltage\n\t2\tI(R1)\tdevice_current\nBinary:\n"
+    header = (
+        f"Title: * a.asc\nDate: x\nPlotname: Transient Analysis\nFlags: real forward {flags}\n"
+        f"No. Variables: 3\nNo. Points: {len(rows)}\n"
+    )
+    header += (
+        "Offset: 0.0\nCommand: Linear Technology Corporation LTspice XVII\nVariables:\n\t0\ttime\ttime\n"
+        "\t1\tV(out)\tvoltage\n\t2\tI(R1)\tdevice_current\nBinary:\n"
+    )
     if "fastaccess" in flags:
         body = b"".join(
             struct.pack(f"<{len(rows)}{kind}", *column)
@@ -124,7 +129,8 @@ def test_compare_on_different_grids():
 def test_compare_sees_a_small_current_and_a_narrow_spike():
     def sweep(i0):
         return deck(
-            f"V1 g 0 0\nV2 d 0 1\nM1 d g 0 0 n\n.model n nmos level=ekv i0={i0} vt0={0.75 - np.log(i0 / 1e-16) * 0.03695}"
+            f"V1 g 0 0\nV2 d 0 1\nM1 d g 0 0 n\n.model n nmos level=ekv i0={i0} "
+            f"vt0={0.75 - np.log(i0 / 1e-16) * 0.03695}"
         ).dc(v1=[0, 2])
 
     assert not minispice.compare(sweep(1e-16), sweep(1.1e-16))

@@ -4,11 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from conftest import UT, deck
 from pytest import approx
 
 import minispice
-
-from conftest import UT, deck
 
 TRUE = {"i0": 3e-16, "kappa": 0.66, "vt0": 0.71, "v0": 14}
 

@@ -6,13 +6,12 @@ import sys
 
 import numpy as np
 import pytest
+from conftest import NETLISTS, ROOT, UT, deck, fault, require
 from pytest import approx
 
 import minispice
 from benchmarks import sky130
 from minispice.engine import osdi_abi, osdi_library
-
-from conftest import NETLISTS, ROOT, UT, deck, fault, require
 
 DIODE = """`include "disciplines.vams"
 `include "parts/constants.vams"
@@ -141,7 +140,10 @@ def in_verilog_a(name, **params):
     """A shipped Patel deck, with ekv.va in place of the built-in transistor."""
     blocks = (NETLISTS / "lib/blocks.lib").read_text().replace("\nM", "\nNM")
     cards = [
-        f".model {model} ekvk polarity={sign} i0={i0} kappa=0.65 ut={UT * 290.113 / 300.15!r} v0={{early ? early : 1e30}} vt0={{0.75 + agauss(0, avt*1e4, 1)}}"
+        (
+            f".model {model} ekvk polarity={sign} i0={i0} kappa=0.65 ut={UT * 290.113 / 300.15!r} "
+            f"v0={{early ? early : 1e30}} vt0={{0.75 + agauss(0, avt*1e4, 1)}}"
+        )
         for model, sign, i0 in (("nch", 1, 3.398268e-16), ("pch", -1, 1.359307e-16))
     ]
     library = (
@@ -186,6 +188,9 @@ def test_bifurcations_and_monte_carlo_through_osdi(foundry):
     )  # mirrors cancel a common shift
 
 
+JUNCTIONS = "ad=1 as=1 pd=22 ps=22"  # without any, BSIM 4.5 in ngspice leaks 10 fA and our 4.8 does not
+
+
 @pytest.fixture
 def library(foundry):
     require(sky130.LIBRARY.exists(), "the sky130 library is not fetched; `make sky130` does that")
@@ -199,8 +204,8 @@ def test_sky130_currents_from_weak_to_strong_inversion(corner, library, ngspice)
     sizes = ["w=1 l=0.15", "w=2 l=1", "w=10 l=4 nf=2", "w=0.42 l=8 m=3"]
     for k, size in enumerate(sizes):
         lines += [
-            f"Vn{k} n{k} 0 0.9\nXn{k} n{k} g 0 0 sky130_fd_pr__nfet_01v8 {size}",
-            f"Vp{k} p{k} 0 -0.9\nXp{k} p{k} gp 0 0 sky130_fd_pr__pfet_01v8 {size}",
+            f"Vn{k} n{k} 0 0.9\nXn{k} n{k} g 0 0 sky130_fd_pr__nfet_01v8 {size} {JUNCTIONS}",
+            f"Vp{k} p{k} 0 -0.9\nXp{k} p{k} gp 0 0 sky130_fd_pr__pfet_01v8 {size} {JUNCTIONS}",
         ]
     text = "\n".join([*lines, ".options gmin=1e-20 abstol=1e-20 reltol=1e-6\n.dc Vg 0.1 1.8 0.05"])
     ours, (theirs,) = minispice.parse(text).dc(), ngspice(text, "-D", "ngbehavior=hsa")

@@ -75,10 +75,19 @@ def test_softplus_and_logistic_keep_their_relative_accuracy_when_tiny(target):
 
 
 CARDS = {
-    EKV: "M1 a b c d x w=3u l=2u ad=4p as=5p pd=8u ps=9u\n.model x pmos level=ekv v0=20 cox=3m cgso=1n cgdo=2n cgbo=1n cj=1m cjsw=1n mj=.4 mjsw=.3 js=1u",
-    MOS1: "M1 a b c d x w=3u l=2u ad=4p as=5p pd=8u ps=9u\n.model x nmos vto=.3 gamma=.4 lambda=.05 tox=10n cgso=1n cj=1m cjsw=1n",
+    EKV: (
+        "M1 a b c d x w=3u l=2u ad=4p as=5p pd=8u ps=9u\n"
+        ".model x pmos level=ekv v0=20 cox=3m cgso=1n cgdo=2n cgbo=1n cj=1m cjsw=1n mj=.4 mjsw=.3 js=1u"
+    ),
+    MOS1: (
+        "M1 a b c d x w=3u l=2u ad=4p as=5p pd=8u ps=9u\n"
+        ".model x nmos vto=.3 gamma=.4 lambda=.05 tox=10n cgso=1n cj=1m cjsw=1n"
+    ),
     DIODE: "D1 a b x\n.model x d isr=1p ikf=1m bv=1 tt=1n cjo=1p rs=1",
-    BJT: "Q1 a b c d x\n.model x npn vaf=50 var=9 ikf=1m ikr=2m ise=1f isc=1f rb=90 rbm=9 irb=1u cje=1p cjc=1p xcjc=.5 cjs=1p mjs=.3 tf=1n xtf=2 vtf=3 itf=1m tr=9n ptf=20",
+    BJT: (
+        "Q1 a b c d x\n.model x npn vaf=50 var=9 ikf=1m ikr=2m ise=1f isc=1f rb=90 rbm=9 irb=1u cje=1p "
+        "cjc=1p xcjc=.5 cjs=1p mjs=.3 tf=1n xtf=2 vtf=3 itf=1m tr=9n ptf=20"
+    ),
 }
 
 

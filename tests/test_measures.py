@@ -70,7 +70,10 @@ def test_hysteresis_ignores_chatter():
 
 
 def test_measures_use_each_other_in_any_order():
-    cards = ".meas tran twice param 2*top*k\n.meas tran top max v(a)\n.meas tran never when v(a)=9\n.meas tran after param never+1"
+    cards = (
+        ".meas tran twice param 2*top*k\n.meas tran top max v(a)\n.meas tran never when v(a)=9\n"
+        ".meas tran after param never+1"
+    )
     assert deck("V1 a 0 PWL(0 0 1 3)\n.param k=5\n.tran 1", cards).run().runs[0].measures == {
         "twice": 30,
         "top": 3,

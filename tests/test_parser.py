@@ -15,10 +15,28 @@ from pytest import approx
 import minispice
 
 VALUES = {
-    "2**3**2": 64, "-2**2": -4, "(-2)**3": -8, "2^3": 8, "pow(-2,3)": -8, "limit(5,0,2)": 2, "if(1>2,3,4)": 4, "7%4": 3,
-    "1mil": 25.4e-6, "10aF": 1e-17, "3v3": 3.3, "!0 && 2": 1, "table(1.5,1,10,2,20)": 15, "table(9,1,10,2,20)": 20,
-    "pwl(3,1,10,2,20)": 30, "int(-2.7)": -2, "nint(2.5)": 2, "asinh(-1e-9)": -1e-9, "agauss(4,1,3)": 4, "temper": 27, "u(0)": 0.5,
-}  # fmt: skip
+    "2**3**2": 64,
+    "-2**2": -4,
+    "(-2)**3": -8,
+    "2^3": 8,
+    "pow(-2,3)": -8,
+    "limit(5,0,2)": 2,
+    "if(1>2,3,4)": 4,
+    "7%4": 3,
+    "1mil": 25.4e-6,
+    "10aF": 1e-17,
+    "3v3": 3.3,
+    "!0 && 2": 1,
+    "table(1.5,1,10,2,20)": 15,
+    "table(9,1,10,2,20)": 20,
+    "pwl(3,1,10,2,20)": 30,
+    "int(-2.7)": -2,
+    "nint(2.5)": 2,
+    "asinh(-1e-9)": -1e-9,
+    "agauss(4,1,3)": 4,
+    "temper": 27,
+    "u(0)": 0.5,
+}
 
 
 def test_expressions_mean_the_same_as_constants_in_sources_and_on_results():
@@ -28,11 +46,22 @@ def test_expressions_mean_the_same_as_constants_in_sources_and_on_results():
 
 
 FUNCTIONS = {
-    "sinh(x)": np.sinh, "cosh(x)": np.cosh, "asinh(x)": np.arcsinh, "atanh(x)": np.arctanh, "acos(x)": np.arccos, "tan(x)": np.tan,
-    "floor(3*x)": lambda x: np.floor(3 * x), "x**3": lambda x: x**3, "abs(x)**1.5": lambda x: abs(x) ** 1.5, "2**x": lambda x: 2**x,
-    "limit(x,-0.2,0.3)": lambda x: x.clip(-0.2, 0.3), "log10(2+x)": lambda x: np.log10(2 + x), "atan2(x,-1)": lambda x: np.arctan2(x, -1),
-    "table(x,-0.5,1,0,3,0.5,2)": lambda x: np.interp(x, [-0.5, 0, 0.5], [1, 3, 2]), "sqrt(1+x)/(2+x)": lambda x: np.sqrt(1 + x) / (2 + x),
-}  # fmt: skip
+    "sinh(x)": np.sinh,
+    "cosh(x)": np.cosh,
+    "asinh(x)": np.arcsinh,
+    "atanh(x)": np.arctanh,
+    "acos(x)": np.arccos,
+    "tan(x)": np.tan,
+    "floor(3*x)": lambda x: np.floor(3 * x),
+    "x**3": lambda x: x**3,
+    "abs(x)**1.5": lambda x: abs(x) ** 1.5,
+    "2**x": lambda x: 2**x,
+    "limit(x,-0.2,0.3)": lambda x: x.clip(-0.2, 0.3),
+    "log10(2+x)": lambda x: np.log10(2 + x),
+    "atan2(x,-1)": lambda x: np.arctan2(x, -1),
+    "table(x,-0.5,1,0,3,0.5,2)": lambda x: np.interp(x, [-0.5, 0, 0.5], [1, 3, 2]),
+    "sqrt(1+x)/(2+x)": lambda x: np.sqrt(1 + x) / (2 + x),
+}
 
 
 def test_functions_of_the_circuit_match_numpy():
@@ -62,7 +91,8 @@ def test_node_names_of_schematic_editors():
 
 def test_conditions_globals_and_titles():
     circuit = deck(
-        ".title  The Real Title\n.param mode=2\n.global top\nV1 top 0 6\nX1 out cell\n.subckt cell p\nR1 top p 1\n.if (mode=1)\nR2 p 0 1",
+        ".title  The Real Title\n.param mode=2\n.global top\nV1 top 0 6\nX1 out cell\n.subckt cell p\n"
+        "R1 top p 1\n.if (mode=1)\nR2 p 0 1",
         ".elseif (mode==2)\n.param r=2\nR2 p 0 {r}\n.else\nR2 p 0 5\n.endif\n.ends",
     )
     assert circuit.title == "The Real Title"
@@ -163,7 +193,8 @@ def test_control_characters_never_reach_the_terminal():
 def test_harmless_text_is_a_warning():
     with pytest.warns(minispice.CircuitWarning) as heard:
         circuit = deck(
-            "V1 a 0 1\nR1 a 0 2\n.lib C:\\LTC\\lib\\cmp\\standard.mos\n.options post=2 plotwinsize=0\n.backanno"
+            "V1 a 0 1\nR1 a 0 2\n.lib C:\\LTC\\lib\\cmp\\standard.mos\n.options post=2 plotwinsize=0\n"
+            ".backanno"
         )
     assert [str(each.message).split(":")[1] for each in heard] == ["4", "5", "6"]
     assert circuit.op()["i(v1)"] == -0.5
@@ -301,7 +332,8 @@ def test_no_damage_to_a_deck_crashes_the_parser(sample, edits):
 @given(st.integers(0, 10**6))
 def test_order_of_lines_and_names_of_nodes_change_nothing(seed):
     text = (
-        "Vdd <d> 0 2\nVin <i> 0 0.5 AC 1 SIN(0.5 0.05 1k)\nM1 <o> <i> <s> 0 n w={w}\nRs <s> 0 1meg\nRl <d> <o> {r}\nCl <o> 0 10p\nD1 <o> <k> dd\n"
+        "Vdd <d> 0 2\nVin <i> 0 0.5 AC 1 SIN(0.5 0.05 1k)\nM1 <o> <i> <s> 0 n w={w}\nRs <s> 0 1meg\n"
+        "Rl <d> <o> {r}\nCl <o> 0 10p\nD1 <o> <k> dd\n"
         "Rk <k> 0 1G\n.model dd d\n.model n nmos level=ekv v0=20\n.param w=200u\n.param r={w*1e11}"
     )
     draw = random.Random(seed)

@@ -10,16 +10,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import UT, deck, shipped
 from pytest import approx
 from scipy.stats import binomtest, norm
 
 import minispice
 
-from conftest import UT, deck, shipped
-
 DIVIDER = ".param a=1 b=1\nV1 in 0 {a}\nR1 in out {b}\nR2 out 0 1 tc1=0.01\n.op\n.meas op out param v(out)"
 RANDOM = "V1 a 0 {agauss(5, 0.3, 3)}\n.op\n.meas op v param v(a)"
-MIRROR = "Vdd d 0 1\nI1 d in 10p\nM1 in in 0 0 n w=4u l=1u\nM2 d in 0 0 n {size}\n.model n nmos level=ekv {card}\n.op\n.meas op gain param ln(@m2[id]/10p)"
+MIRROR = (
+    "Vdd d 0 1\nI1 d in 10p\nM1 in in 0 0 n w=4u l=1u\nM2 d in 0 0 n {size}\n"
+    ".model n nmos level=ekv {card}\n.op\n.meas op gain param ln(@m2[id]/10p)"
+)
 
 
 def values(report, name):
@@ -63,13 +65,19 @@ def test_a_mirrors_spread_follows_pelgrom(size, area):
 
 
 def test_a_pairs_offset():
-    pair = "Vd d 0 2\nVr r 0 1\nVin g r 0\nV1 d a 0\nM1 a g t 0 n w=9u l=1u\nM2 d r t 0 n w=9u l=1u\nIt t 0 10p\n.model n nmos level=ekv avt=9n"
+    pair = (
+        "Vd d 0 2\nVr r 0 1\nVin g r 0\nV1 d a 0\nM1 a g t 0 n w=9u l=1u\nM2 d r t 0 n w=9u l=1u\n"
+        "It t 0 10p\n.model n nmos level=ekv avt=9n"
+    )
     report = deck(pair, ".dc Vin -20m 20m 5m\n.meas dc offset when i(V1)=5p\n.mc 700").run()
     assert report.statistics[0]["measures"]["offset"]["std"] == approx(3e-3 * 2**0.5, rel=0.08)
 
 
 def test_random_functions_and_where_they_are_drawn():
-    cell = ".param whole={agauss(0,1,1)}\n.subckt cell p q\n.param own={aunif(0,1)}\nV1 p 0 {whole}\nV2 q 0 {own}\n.ends\nX1 a b cell\nX2 c d cell"
+    cell = (
+        ".param whole={agauss(0,1,1)}\n.subckt cell p q\n.param own={aunif(0,1)}\nV1 p 0 {whole}\n"
+        "V2 q 0 {own}\n.ends\nX1 a b cell\nX2 c d cell"
+    )
     cards = [f".meas op {name} param v({name})" for name in "abcdfg"]
     circuit = deck(cell, "V3 f 0 {gauss(10,0.3,3)}\nV4 g 0 {unif(10,0.2)}\n.op\n.mc 600", *cards)
     report = circuit.run()

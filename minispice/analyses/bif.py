@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,8 @@ class _Diagram:
     def _stalled(self, what: str, u: float, reason: object) -> None:
         self.stalls.append({"branch": what, "parameter": self.family.value(u), "reason": str(reason)})
         warn(
-            f"the branch of {what} stops at {self.name} = {self.family.value(u):.7g}: {reason}; the part so far is kept"
+            f"the branch of {what} stops at {self.name} = {self.family.value(u):.7g}: {reason}; "
+            "the part so far is kept"
         )
 
     def _equilibrium(self, u: float) -> np.ndarray:
@@ -105,9 +107,16 @@ class _Diagram:
                 waiting[:] = [other for other in waiting if other is not point]
                 branch.points.append(self._at_hopf(point, last))
 
+    @property
+    def found(self) -> list[Branch | CycleBranch]:
+        every: list[Branch | CycleBranch] = [*self.branches, *self.cycles]
+        return [branch for branch in every if branch.points]
+
     @staticmethod
-    def _stable_at(branches: list[Branch] | list[CycleBranch], u: float) -> bool:
-        pairs = (pair for branch in branches for pair in itertools.pairwise(branch.points))
+    def _stable_at(branches: Sequence[Branch | CycleBranch], u: float) -> bool:
+        pairs: Iterator[tuple[Any, Any]] = (
+            pair for branch in branches for pair in itertools.pairwise(branch.points)
+        )
         return any(a.stable and b.stable and (a.u - u) * (b.u - u) <= 0 for a, b in pairs)
 
     def follow_cycles(self, uic: bool) -> None:
@@ -149,7 +158,7 @@ class _Diagram:
             if node[:2] == "v(" and node not in (name, self.name) and node[2:-1] in net.nodes
         ]
         rows, events = [], []
-        for number, branch in enumerate([b for b in (*self.branches, *self.cycles) if b.points]):
+        for number, branch in enumerate(self.found):
             for point in branch.points:
                 state = family.states(
                     (point.mean if isinstance(point, Cycle) else point.y[:-1])[None], point.u
@@ -219,6 +228,6 @@ def run(
     except Interrupted:
         with simulation.keeping(diagram.result(signal, unit)):
             raise
-    if not any(branch.points for branch in (*diagram.branches, *diagram.cycles)):
+    if not diagram.found:
         raise SimulationError(f"no branch could be started: {diagram.stalls[0]['reason']}")
     return diagram.result(signal, unit)

@@ -101,9 +101,8 @@ def run(simulation: Simulation, axes: Sequence[tuple[Probe, float, float]]) -> R
         warn(f"the clamped circuit has no DC solution at {failed} of {_GRID**2} points, which are left blank")
     lines = []
     for which in range(2):
-        contours = contour_generator(*grids, np.ma.masked_invalid(currents[which]), corner_mask=False).lines(
-            0.0
-        )
+        field = np.ma.masked_invalid(currents[which])
+        contours = contour_generator(grids[0], grids[1], field, corner_mask=False).lines(0.0)
         lines.append(
             [np.array([clamp.refine(point, which, grids) for point in np.asarray(line)]) for line in contours]
         )

@@ -14,7 +14,7 @@ def run(simulation: Simulation) -> Result:
     state, chosen = point.system.state, simulation.selection
     result = simulation.result("op", {})
     result._vectors.table.append(chosen.rows(state[None, chosen.unknowns]))
-    devices = {}
+    devices: dict[str, dict[str, float]] = {}
     for batch in simulation.net.batches:
         if quantities := batch.quantities(state):
             rows = zip(*(values.tolist() for values, _ in quantities.values()), strict=True)

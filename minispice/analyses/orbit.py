@@ -24,7 +24,8 @@ def run(simulation: Simulation, signal: Probe, uic: bool) -> Result:
     )
     if driven or any((batch.terminals == Network.TIME).any() for batch in net.batches):
         raise NetlistError(
-            f".orbit is for free-running circuits, and {driven.name if driven else 'a B source'} drives this one in time",
+            ".orbit is for free-running circuits, "
+            f"and {driven.name if driven else 'a B source'} drives this one in time",
             hint="use .tran",
         )
     family = Family(simulation, signal, wanted=chosen.unknowns)

@@ -42,10 +42,10 @@ class PlotStore:
 
     def add(self, result: Result) -> None:
         """A noise analysis makes two plots, and leaves the one of its totals current."""
-        totals = {
+        totals: dict[str, float] = {
             name: result.details[name] for name in ("onoise_total", "inoise_total") if name in result.details
         }
-        for plot in [result, *[_scalars("noise", totals)] * bool(totals)] if totals else [result]:
+        for plot in [result, _scalars("noise", totals)] if totals else [result]:
             self.name = f"{result.kind}{sum(p.kind == result.kind for p in self._plots.values()) + 1}"
             self._plots[self.name] = plot
 

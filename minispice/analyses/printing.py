@@ -67,9 +67,12 @@ def fourier_lines(found: Mapping[str, Any]) -> Iterator[str]:
 
 
 def write_columns(file: BinaryIO, result: Result, one_scale: bool, heading: bool) -> None:
-    """The layout of ngspice's `wrdata`: each signal after a copy of the sweep, complex ones as two columns."""
+    """The layout of ngspice's `wrdata`: each signal after a copy of the sweep, complex ones as two
+    columns.
+    """
     table, swept = result._vectors.table.whole(), result._vectors.swept
-    names, columns = [], []
+    names: list[str] = []
+    columns: list[np.ndarray] = []
     for k, name in list(enumerate(result))[swept:]:
         if not (one_scale and columns):
             names.append(next(iter(result)))

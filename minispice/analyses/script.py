@@ -179,7 +179,7 @@ class Script:
             self.outcome.printed += lines
 
     def _columns(self, text: str) -> dict[str, Any]:
-        columns = {}
+        columns: dict[str, Any] = {}
         for name, tree in output_items(Fields(text.lower().strip() or "all", outputs=True)):
             columns |= (
                 self._plots.everything(name)
@@ -209,7 +209,10 @@ class Script:
             self._emit(
                 command,
                 [
-                    f"{measure.name} = {'failed' if measured.value is None else printing.number_text(measured.value)}"
+                    (
+                        f"{measure.name} = "
+                        f"{'failed' if measured.value is None else printing.number_text(measured.value)}"
+                    )
                 ],
             )
 

@@ -23,7 +23,8 @@ def run(simulation: Simulation, stop: float, step: float, start: float, max_step
         place = next((a.place for a in simulation.circuit.commands.analyses if a.kind == "tran"), None)
         cap = engineering(transient.max_step, "s")
         warn(
-            f"capping the step at {cap} forces {forced:.3g} steps; '.tran {stop:g}' leaves the step to error control",
+            f"capping the step at {cap} forces {forced:.3g} steps; "
+            f"'.tran {stop:g}' leaves the step to error control",
             place,
         )
     result = simulation.result("tran", {"time": "s"})

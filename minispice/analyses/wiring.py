@@ -39,7 +39,10 @@ def check_wiring(simulation: Simulation) -> None:
         }
         if abs(sum(flows.values())) > 1e-9 * sum(map(abs, flows.values())):
             sources = listing([name for name, flow in flows.items() if flow])
-            message = f"there is no operating point: {sources} drives {node_names(net, group)}, which has no DC path"
+            message = (
+                f"there is no operating point: {sources} drives {node_names(net, group)}, "
+                "which has no DC path"
+            )
             faults.add(
                 NetlistError(
                     message, place_of(net, pin), "give it a path, or start a transient with .ic or uic"

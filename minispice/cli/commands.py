@@ -138,7 +138,8 @@ def run(
         _deliver(report, writers, as_json, out)
         if failed:
             out.say(
-                f"{'error' if report.partial else 'warning'}: {len(failed)} of {len(report.runs)} runs failed; the first: {failed[0].error}"
+                f"{'error' if report.partial else 'warning'}: "
+                f"{len(failed)} of {len(report.runs)} runs failed; the first: {failed[0].error}"
             )
             sys.exit(FAILED if report.partial else 0)
 

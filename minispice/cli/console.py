@@ -40,7 +40,7 @@ class Console(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
-    def show_warning(self, message: Warning | str, *_: Any) -> None:
+    def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
         self.say(f"warning: {message}")
 
     def progress(self, label: str, done: float) -> None:

@@ -31,7 +31,8 @@ def rows(result: Result) -> Iterator[list[str]]:
     elif result.kind == "orbit":
         yield [
             "period",
-            f"{engineering(facts['period'], 's', 6)} ({engineering(facts['frequency'], 'Hz', 6)}), {'stable' if facts['stable'] else 'unstable'}",
+            f"{engineering(facts['period'], 's', 6)} ({engineering(facts['frequency'], 'Hz', 6)}), "
+            f"{'stable' if facts['stable'] else 'unstable'}",
         ]
         yield ["multipliers", ", ".join(map(complex_text, facts["multipliers"][:4]))]
     elif result.kind == "nullclines":

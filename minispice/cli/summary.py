@@ -210,7 +210,10 @@ def _samples(report: Report, step: Mapping[str, Any]) -> Iterator[str]:
             )
     if found := step.get("yield"):
         low, high = found["interval"]
-        yield f"  yield {found['fraction']:.1%} ({found['passed']} of {step['samples']}); 95% confidence {low:.1%} to {high:.1%}"
+        yield (
+            f"  yield {found['fraction']:.1%} ({found['passed']} of {step['samples']}); "
+            f"95% confidence {low:.1%} to {high:.1%}"
+        )
         yield from (
             f"    {spec['passed']} meet {spec['min']:g} <= {spec['measure']} <= {spec['max']:g}"
             for spec in found["specs"]

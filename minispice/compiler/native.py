@@ -71,7 +71,10 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name:
 
 @extending.intrinsic
 def call(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """Call the C function at an address with a tuple of integers and pointers. Its result is a 32-bit integer, if it has one."""
+    """Call the C function at an address with a tuple of integers and pointers.
+
+    Its result is a 32-bit integer, if it has one.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         passed = [builder.extract_value(values[1], i) for i in range(len(arguments))]

@@ -117,7 +117,8 @@ def resolve(p: Values) -> Setup:
     if p["delay"]:
         series |= {"x": None, "y": None}
     junctions = [
-        Junction(*("b'", end)[::sign], p[n] * ut, p["saturation"]) for end, n in (("e'", "nf"), ("c'", "nr"))
+        Junction("b'", end, p[n] * ut, p["saturation"]).facing(sign)
+        for end, n in (("e'", "nf"), ("c'", "nr"))
     ]
     return Setup(p, series, junctions)
 

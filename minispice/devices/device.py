@@ -90,6 +90,10 @@ class Junction(NamedTuple):
     saturation: float
     offset: float = 0.0  # the voltage at which it starts
 
+    def facing(self, polarity: int) -> Junction:
+        """As it is for an n-type device, and reversed for a p-type one."""
+        return self if polarity > 0 else self._replace(anode=self.cathode, cathode=self.anode)
+
 
 class Setup(NamedTuple):
     """A device's parameters as its equations take them, and what the engine adds around it.

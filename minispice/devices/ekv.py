@@ -72,7 +72,9 @@ def resolve(p: Values) -> Setup:
     p["gain"] = 1.0  # mismatch of Is
     ut = thermal_voltage(p["temp"])
     ends = [(end, p["js"] * p[area]) for end, area in (("d", "ad"), ("s", "as_")) if p["js"] * p[area]]
-    return Setup(p, {}, [Junction(*("b", end)[:: p["polarity"]], ut, saturation) for end, saturation in ends])
+    return Setup(
+        p, {}, [Junction("b", end, ut, saturation).facing(p["polarity"]) for end, saturation in ends]
+    )
 
 
 def _channel_charge(forward: Expression, reverse: Expression) -> Expression:

@@ -109,7 +109,7 @@ def resolve(p: Values) -> Setup:
         p[f"bottom_{end}"], p["potential"] = junction.depletion_at(bottom, p["pb"], p["mj"], temp, tnom)
         p[f"side_{end}"] = junction.depletion_at(p["cjsw"] * perimeter, p["pb"], p["mjsw"], temp, tnom)[0]
         series[end] = p["rsh"] * p[f"nr{end}"] if p[f"r{end}"] is None else p[f"r{end}"]
-        junctions.append(Junction(*("b", f"{end}'")[::sign], ut, p[f"is_{end}"]))
+        junctions.append(Junction("b", f"{end}'", ut, p[f"is_{end}"]).facing(sign))
     return Setup(p, series, junctions)
 
 

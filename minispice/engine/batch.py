@@ -33,11 +33,11 @@ class Stamps(NamedTuple):
 
 
 class Call(NamedTuple):
-    """function(blocks, x, index, constants, out), where index and constants have a row for each block."""
+    """function(blocks, x, places, constants, out), where places and constants have a row for each block."""
 
     function: int
     blocks: int
-    index: np.ndarray
+    places: np.ndarray
     constants: np.ndarray
     outputs: int  # of one block
     numbers: bytes | memoryview  # equal for equal values
@@ -131,7 +131,7 @@ class KernelBatch:
         first = kernel.positions(len(self.elements))
         nodes = np.column_stack([self.terminals, np.zeros_like(first)])
 
-        def rows(items: list[tuple[int, ...]], width: int) -> Ints:
+        def rows(items: list[tuple[int | None, ...]], width: int) -> Ints:
             """Instance by instance, so that a large circuit is walked through once."""
             table = np.array([[-1 if i is None else i for i in item] for item in items], np.int32).reshape(
                 -1, width

@@ -119,5 +119,6 @@ class GrowthGuard:
         )
         when = engineering(self._stepper.time, "s", 3)
         warn(
-            f"the circuit is unstable at t = {when}: {mode} would grow e-fold every {engineering(1 / rate.real, 's', 3)}, but {advice}"
+            f"the circuit is unstable at t = {when}: "
+            f"{mode} would grow e-fold every {engineering(1 / rate.real, 's', 3)}, but {advice}"
         )

@@ -75,9 +75,10 @@ def _set(
     if unknown:
         hint = suggest(unknown[0], module.parameters) if len(unknown) == 1 else ""
         warn(
-            f"{owner}: {module.name} has no parameter {listing(unknown, 12)}, so that has no effect; {hint}".rstrip(
-                "; "
-            ),
+            (
+                f"{owner}: {module.name} has no parameter {listing(unknown, 12)}, "
+                f"so that has no effect; {hint}"
+            ).rstrip("; "),
             place,
         )
 
@@ -126,7 +127,8 @@ class HostedElements:
         ):
             self._versions.add((name, model.version))
             warn(
-                f"{model.name}, and any model like it, is written for version {model.version} and runs on {_VERSIONS[name]}",
+                f"{model.name}, and any model like it, "
+                f"is written for version {model.version} and runs on {_VERSIONS[name]}",
                 model.place,
             )
         try:
@@ -200,7 +202,8 @@ class HostedElements:
             )
         if nodes.shape[1] < wanted:
             warn(
-                f"{first.name} leaves {wanted - nodes.shape[1]} of the {wanted} terminals of {module.name} open",
+                f"{first.name} leaves {wanted - nodes.shape[1]} of the {wanted} terminals of "
+                f"{module.name} open",
                 first.place,
             )
         batch = self._batch(module, standard)

@@ -184,7 +184,9 @@ class LinearElements:
 
 
 def sensed_current(net: Network, probe: Probe) -> tuple[int, float]:
-    """The unknown of a controlling current, and the number of copies that share it inside `m=` subcircuits."""
+    """The unknown of a controlling current, and the number of copies that share it inside `m=`
+    subcircuits.
+    """
     current = net.ends(probe)[0]
     net.read.add(current)
     return current, net.element(probe.names[0]).part.copies

@@ -185,7 +185,9 @@ class NonlinearElements:
             if (ohms := series.get(terminal, 0.0)) != 0:
                 inner = [net.unknown(f"v({element.name}#{terminal})", Kind.VOLTAGE) for element in elements]
                 columns[f"{terminal}'"] = np.array(inner)
-                for element, a, b in zip(elements, outer.tolist(), inner, strict=True) if ohms else ():
+                if ohms is None:  # the device's own equations join the two
+                    continue
+                for element, a, b in zip(elements, outer.tolist(), inner, strict=True):
                     add_resistance(net, element, f"r{terminal}", a, b, ohms / m, p["temp"])
         for junction in junctions:
             net.add_junctions(

@@ -65,14 +65,16 @@ class Constraints:
         for group, pin in list(zip(self.floating, self.pins, strict=True))[:10]:
             level = engineering(self.held[pin], "V")
             warn(
-                f"no DC path sets the level of {node_names(net, group)}; {net.names[pin]} is taken as {level}",
+                f"no DC path sets the level of {node_names(net, group)}; "
+                f"{net.names[pin]} is taken as {level}",
                 place_of(net, pin),
             )
         if len(self.pins) > 10:
             warn(f"{len(self.pins) - 10} more nodes have no DC path: {node_names(net, self.pins[10:])}")
         for loop in self.loops:
             warn(
-                f"{listing(loop.names)} form a loop without resistance; the DC current of {loop.closer.element.name} is taken as 0",
+                f"{listing(loop.names)} form a loop without resistance; "
+                f"the DC current of {loop.closer.element.name} is taken as 0",
                 loop.closer.element.place,
             )
 
@@ -87,7 +89,8 @@ class Constraints:
             excess = -f[system.place[group]].sum()
             if abs(excess) > 1e-9 * flows[system.place[group]].sum() + e.abstol:
                 raise NetlistError(
-                    f"there is no operating point: {engineering(excess, 'A')} flows into {node_names(net, group)}, which has no DC path",
+                    f"there is no operating point: {engineering(excess, 'A')} flows into "
+                    f"{node_names(net, group)}, which has no DC path",
                     place_of(net, pin),
                     "give it a path, or start a transient with .ic or uic",
                 )
@@ -128,7 +131,8 @@ class OperatingPoint:
             if abs(system.state[unknown] - value) > 1e-6 and not self._quiet:
                 place = net.circuit.commands.initial.get(net.names[unknown], (0, None))[1]
                 warn(
-                    f"{net.names[unknown]} cannot start at {value:g}: it is set by {listing(names)}; uic may be what you want",
+                    f"{net.names[unknown]} cannot start at {value:g}: it is set by {listing(names)}; "
+                    "uic may be what you want",
                     place,
                 )
 
@@ -144,7 +148,8 @@ class OperatingPoint:
                 return self.constraints.verify(system)
         names = listing([system.net.names[s.state].rpartition(" ")[2] for s in system.net.switches])
         raise SimulationError(
-            f"no operating point{where}: the switches never settle ({names}); start a transient with .ic or uic"
+            f"no operating point{where}: the switches never settle ({names}); "
+            "start a transient with .ic or uic"
         )
 
     def _undetermined(self, where: str) -> str:
@@ -158,7 +163,8 @@ class OperatingPoint:
         if system.last_status != SINGULAR:
             node = system.describe_worst()
         raise SimulationError(
-            f"no operating point{where}: {printable(node)} does not converge. Check that every current there has a "
+            f"no operating point{where}: {printable(node)} does not converge. Check that every current "
+            "there has a "
             "path, give .nodeset a guess, or start a transient with .ic or uic"
         )
 

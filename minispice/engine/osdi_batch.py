@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import functools
 from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 
@@ -34,7 +35,8 @@ class OsdiBatch:
     conducts = True
 
     def __init__(self, module: Module, simulator: SimulatorValues) -> None:
-        self.module, self.signature, self.simulator = module, module, simulator
+        self.module, self.simulator = module, simulator
+        self.signature: object = module
         self.elements: list[Element] = []
         self._rows: list[list[int]] = []
         self._memories: list[tuple[Floats, Floats]] = []  # of each instance, and of its model
@@ -71,14 +73,14 @@ class OsdiBatch:
     def stamps(self) -> Stamps:
         d, ground = self.module.descriptor, len(self.module.nodes)
         nodes = np.column_stack([self.terminals, np.zeros(len(self.elements), np.int32)])
-        tables = [
+        tables: list[list[tuple[int, ...]]] = [
             [(k, ground) for own, k, _, _ in self._residuals if own == kind] for kind in ("current", "charge")
         ]
         entries = [d.entries[k] for k in range(d.entry_count)]
         tables += [
             [(e.nodes.first, ground, e.nodes.second, ground) for e in entries if e.flags & flag]
             for flag in (abi.ENTRY_RESISTIVE, abi.ENTRY_REACTIVE)
-        ]  # type: ignore[misc]
+        ]
         stamps, first = [], 0
         for table, width in zip(tables, (2, 2, 4, 4), strict=True):
             outputs = np.arange(len(nodes))[:, None] * self._width + first + np.arange(len(table))
@@ -130,8 +132,8 @@ class OsdiBatch:
             load_resistive=d.load_resistive,
             load_reactive=d.load_reactive,
             request=ctypes.addressof(request),
-            request_time=np.frombuffer(request, float, 1, abi.Request.time.offset),
-            request_flags=np.frombuffer(request, np.int32, 1, abi.Request.flags.offset),
+            request_time=np.frombuffer(cast(Any, request), float, 1, abi.Request.time.offset),
+            request_flags=np.frombuffer(cast(Any, request), np.int32, 1, abi.Request.flags.offset),
             flags=[
                 _DYNAMIC | abi.ANALYSIS_TRAN,
                 _STATIC | (abi.LIMITING if limits else 0),

@@ -87,6 +87,7 @@ class Pivoting:
         self.error: BaseException | None = None
         self.factors = Factors(external=external, helper=ctypes.cast(self._helper, ctypes.c_void_p).value)
         self.repivots = 0
+        self._lu: ScaledLu
 
     def forget(self) -> None:
         """Start afresh, so that a result does not depend on what was solved before."""

@@ -15,7 +15,10 @@ from minispice.netlist.numbers import engineering
 
 class SmallSignal:
     def __init__(self, system: System, held: Iterable[int] | None = None) -> None:
-        """`held` unknowns stay still. By default they are one node of each part that nothing joins to ground."""
+        """`held` unknowns stay still.
+
+        By default they are one node of each part that nothing joins to ground.
+        """
         self._system, net = system, system.net
         values = net.conductances.values.copy()
         if held is None:
@@ -48,7 +51,8 @@ class SmallSignal:
             )
         except RuntimeError:
             raise SimulationError(
-                f"the small-signal equations are singular at {engineering(frequency, 'Hz')}: a node floats, or a "
+                f"the small-signal equations are singular at {engineering(frequency, 'Hz')}: "
+                "a node floats, or a "
                 "resonance has no loss. Move the frequency, or add a resistor"
             ) from None
 

@@ -68,6 +68,11 @@ def _same_wiring(a: Network, b: Network) -> bool:
     return wiring(a) == wiring(b)
 
 
+def _entries(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    rows, columns = np.divmod(keys, max(size, 1))
+    return rows.astype(np.int32), columns.astype(np.int32)
+
+
 class System:
     """With `wanted`, a node that a constant source ties to ground is an input and not an unknown.
 
@@ -143,8 +148,8 @@ class System:
         diagonal = np.flatnonzero(may_hold) * (n + 1)
         keys, position = np.unique(np.concatenate([g.key, c.key, diagonal]), return_inverse=True)
         c_keys, c_at = np.unique(c.key, return_inverse=True)
-        self.pattern = tuple(index.astype(np.int32) for index in np.divmod(keys, max(n, 1)))
-        self.c_pattern = tuple(index.astype(np.int32) for index in np.divmod(c_keys, max(n, 1)))
+        self.pattern = _entries(keys, n)
+        self.c_pattern = _entries(c_keys, n)
         g_at = position[: len(g.key)]
         g_fixed, c_fixed = g.source < self.first_source, c.source < self.first_source
         self._fixed = [
@@ -243,7 +248,7 @@ class System:
                 [
                     call.function,
                     end - first,
-                    call.index[first:].ctypes.data,
+                    call.places[first:].ctypes.data,
                     call.constants[first:].ctypes.data,
                     out,
                 ]

@@ -176,7 +176,8 @@ class Transient:
         system.drive.set(system.drive.values)
         for node in (isolated := self._isolated()):
             warn(
-                f"nothing sets the level of {node_names(net, [node])}; it is taken as {engineering(state[node], 'V')}",
+                f"nothing sets the level of {node_names(net, [node])}; "
+                f"it is taken as {engineering(state[node], 'V')}",
                 place_of(net, node),
             )
         system.hold(isolated)
@@ -214,8 +215,10 @@ class Transient:
     def _failure(self, system: System, problem: str = "does not converge") -> SimulationError:
         where = weakest(system) if system.last_status == SINGULAR else system.describe_worst()
         return SimulationError(
-            f"the transient stops at t = {engineering(self.stepper.time, 's', 7)}: {printable(where)} {problem}. Look for a "
-            "current with nowhere to go or a source that is not continuous there; a small capacitance on the node "
+            f"the transient stops at t = {engineering(self.stepper.time, 's', 7)}: "
+            f"{printable(where)} {problem}. Look for a "
+            "current with nowhere to go or a source that is not continuous there; "
+            "a small capacitance on the node "
             "(.options cshunt=1f) often helps"
         )
 
@@ -259,7 +262,8 @@ class Transient:
                 engineering(s.forced_time, "s", 7),
             )
             warn(
-                f"{where} changes faster than any time step can follow, first at t = {when}; it is taken as a jump"
+                f"{where} changes faster than any time step can follow, first at t = {when}; "
+                "it is taken as a jump"
             )
 
     @property

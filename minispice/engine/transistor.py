@@ -17,7 +17,9 @@ def ut_at(celsius: float) -> float:
 
 
 def drain_current(terminals: Floats, celsius: float, **values: float | Floats) -> Floats:
-    """At rows of drain, gate, source and bulk voltages, for polarity, w, l, i0, kappa, vt0 and early = 1/v0."""
+    """At rows of drain, gate, source and bulk voltages, for polarity, w, l, i0, kappa, vt0 and
+    early = 1/v0.
+    """
     kelvin = celsius + ZERO_CELSIUS
     fixed = {"m": 1, "gain": 1, "delvto": 0, "tcv": 0, "bex": 0, "temp": kelvin, "tnom": kelvin}
     return np.asarray(kernel_for(EKV, _ABSENT)(terminals, fixed | values)[:, 0])

@@ -245,7 +245,8 @@ def _spec(kind: str, rest: str, is_model: IsModel, card: Place) -> Spec:
     spec = _KINDS[kind][1](kind, Fields(rest), is_model)
     if kind in "rcl" and (found := _AMBIGUOUS_SCALE.search(rest)) and not spec.model:
         warn(
-            f"{found.group()} is read as {found.group()[:-1]}, as in ngspice; HSPICE's x is meg, and its a is e-18",
+            f"{found.group()} is read as {found.group()[:-1]}, as in ngspice; HSPICE's x is meg, "
+            "and its a is e-18",
             card,
         )
     if kind in "vi" and not spec.values and not spec.shape:

@@ -20,7 +20,9 @@ class Call(NamedTuple):
 
 
 class Probe(NamedTuple):
-    """`v` of one or two nodes, `i` of an element and perhaps a terminal, or `@` of a device and a quantity."""
+    """`v` of one or two nodes, `i` of an element and perhaps a terminal, or `@` of a device and a
+    quantity.
+    """
 
     kind: str
     names: tuple[str, ...]

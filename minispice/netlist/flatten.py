@@ -215,7 +215,8 @@ class _Flattening:
                 inside or any(port in card.text.lower().split() for card in subcircuit.body.elements)
             ):
                 warn(
-                    f"inside {subcircuit.name}, the port {port} is the node {joined}, and is not joined to {node}",
+                    f"inside {subcircuit.name}, the port {port} is the node {joined}, "
+                    f"and is not joined to {node}",
                     place,
                 )
 

@@ -20,7 +20,8 @@ def hdl_files(deck: Deck, name: str, place: Place) -> dict[str, bytes]:
             raise NetlistError(
                 f"cannot find the file {name}", place, "a path starts at the file that names it"
             )
-        files, waiting = {}, [Path(os.path.abspath(path))]
+        files: dict[str, bytes] = {}
+        waiting = [Path(os.path.abspath(path))]
         while waiting and len(files) < limits.INCLUDES:
             if str(path := waiting.pop(0)) not in files and path.is_file():
                 compiled = path.suffix.lower() == ".osdi"

@@ -119,7 +119,10 @@ class Instance:
         known = (known for _, body in self._visible() for known in body.models)
         hint = suggest(name, known, "define it with .model, or .include its file")
         if self.deck.missing_libraries:
-            hint = f"it may be in {self.deck.missing_libraries[0]}, which is not here; copy its .model card into the deck"
+            hint = (
+                f"it may be in {self.deck.missing_libraries[0]}, which is not here; "
+                "copy its .model card into the deck"
+            )
         raise NetlistError(f"unknown model '{name}'", hint=hint)
 
     def model(self, name: str, copies: int = 0) -> Model:
@@ -226,8 +229,12 @@ class Instance:
             if isinstance(trees[key], float):
                 return None, ""
             del trees[key]
-            laws = {"r": call("/", across, written), "c": call("*", written, call("ddt", across))}
-            law = {**laws, "l": call("*", written, call("ddt", through))}.get(spec.kind, written)  # type: ignore[assignment]
+            laws: dict[str, Tree] = {
+                "r": call("/", across, written),
+                "c": call("*", written, call("ddt", across)),
+                "l": call("*", written, call("ddt", through)),
+            }
+            law = laws.get(spec.kind, written)
         else:
             return None, ""
         return self.scope.bind(law, name, behavioural=True), "v" if spec.kind in "lv" else "i"

@@ -73,7 +73,7 @@ def checked(values: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(value, str) or not low <= value <= high or math.isinf(value):
             bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
             raise NetlistError(f"{name} must be a number {bounds}, not {value}")
-        result[name] = type(FIELDS[name].default)(value)
+        result[name] = type(getattr(Options(), name))(value)
     return result
 
 

@@ -34,7 +34,7 @@ _MODES: dict[str, dict[str, float]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Kohno(Model):
-    """Equations 1 to 5 of Kohno and Aihara, and a second slow variable r that we added for the parabolic mode.
+    """Equations 1 to 5 of Kohno and Aihara, and a second slow variable r, ours, for the parabolic mode.
 
     Cv dv/dt = -g(v) + f_m(v) - n - q + r + Ia       Tx dx/dt = f_x(v) - x, for n, q (with f_p) and r
     f_x(v) = Mx / (1 + exp(-kappa (v - dx) / UT))    g(v) = S tanh(kappa (v - theta) / 4 UT)

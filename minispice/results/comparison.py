@@ -58,7 +58,7 @@ def _on_one_grid(a: Result, b: Result, xa: np.ndarray, xb: np.ndarray) -> list[t
     parts = _sweeps(xa), _sweeps(xb)
     if len(parts[0]) != len(parts[1]):
         raise InputError(f"one has {len(parts[0])} sweeps and the other {len(parts[1])}")
-    grids = []
+    grids: list[tuple[np.ndarray, ...]] = []
     for i, j in zip(*parts, strict=True):
         (a0, a1), (b0, b1) = xa[i[[0, -1]]], xb[j[[0, -1]]]
         slack = 0.01 * max(a1 - a0, b1 - b0)

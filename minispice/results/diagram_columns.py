@@ -1,4 +1,7 @@
-"""Codes in the tables of bifurcation diagrams and phase planes. Saved files hold them, so they never change."""
+"""Codes in the tables of bifurcation diagrams and phase planes.
+
+Saved files hold them, so they never change.
+"""
 
 DIAGRAMS = ("bif", "nullclines", "stability")  # results that are no curves over a sweep
 EVENTS = ("", "fold", "hopf", "cycle_fold", "period_doubling", "torus", "homoclinic", "branch_point")

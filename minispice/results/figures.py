@@ -64,7 +64,10 @@ def _panels(result: Result, signals: Sequence[str]) -> list[list[str]]:
 
 
 def of_results(results: Sequence[Result], signals: Sequence[str] = ()) -> Figure:
-    """The runs of one analysis lie over each other. An operating point is drawn only if there is nothing else."""
+    """The runs of one analysis lie over each other.
+
+    An operating point is drawn only if there is nothing else.
+    """
     shown = [result for result in results if result._vectors.swept] or list(results[:1])
     groups = [
         [r for r in shown if r.kind == kind][:_MOST_CURVES] for kind in dict.fromkeys(r.kind for r in shown)

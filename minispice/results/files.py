@@ -17,7 +17,8 @@ IMAGES = (".png", ".svg", ".pdf", ".jpg")
 def check(path: Path, formats: Sequence[str] = FORMATS) -> None:
     if path.suffix.lower() not in formats:
         raise InputError(
-            f"cannot write {path}: its name must end in {', '.join(formats[:-1])}{' or ' * (len(formats) > 1)}{formats[-1]}"
+            f"cannot write {path}: its name must end in "
+            f"{', '.join(formats[:-1])}{' or ' * (len(formats) > 1)}{formats[-1]}"
         )
     atomic.check_writable(path)
 

@@ -62,9 +62,8 @@ def curve(result: Result, signal: str) -> tuple[np.ndarray, np.ndarray, str]:
     tree, xs, ys = result._tree(signal), [np.empty(0)], [np.empty(0)]
     for x, y in result._vectors.pieces(tree):
         x, y = _thinned(x, np.abs(y) if np.iscomplexobj(y) else y, 2 * result.points // _MOST_POINTS)
-        gaps = (
-            np.flatnonzero(np.diff(x) * (x[1] - x[0]) < 0) + 1 if result.kind == "dc" and len(x) > 1 else []
-        )
+        turns = np.diff(x) * np.diff(x[:2]) < 0
+        gaps = np.flatnonzero(turns & (result.kind == "dc")) + 1
         ending = [np.nan] * bool(result._vectors.period)
         xs.append(np.append(np.insert(x, gaps, np.nan), ending))
         ys.append(np.append(np.insert(y, gaps, np.nan), ending))

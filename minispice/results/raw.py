@@ -56,7 +56,10 @@ def write(file: BinaryIO, results: Iterable[Result], text: bool = False) -> None
         labels = " ".join(f"{name}={value!r}" for name, value in result._labels.items())
         is_complex = vectors.table.dtype.kind == "c"
         lines = [
-            f"Title: {printable(result.title, 300)}{f' [{labels}]' if labels else ''}{_PARTIAL * result.partial}",
+            (
+                "Title: "
+                f"{printable(result.title, 300)}{f' [{labels}]' if labels else ''}{_PARTIAL * result.partial}"
+            ),
             f"Date: {time.asctime()}",
             f"Plotname: {PLOT_NAMES.get(result.kind, 'Data')}",
             f"Flags: {'complex' if is_complex else 'real'}",
@@ -153,7 +156,7 @@ def _results(
         pairs = (
             (pair.split("=") for pair in labels[1].split()) if labels else [("step", step)] * (len(parts) > 1)
         )
-        result.params = result._labels = {name: float(value) for name, value in pairs}  # type: ignore[has-type]
+        result.params = result._labels = {name: float(value) for name, value in pairs}
         results.append(result)
     return results
 

@@ -79,7 +79,9 @@ class SpikeTrain:
         return _mean(np.diff(self.times[self._onsets(gap)]))
 
     def phase(self, reference: SpikeTrain, gap: float | None = None) -> float:
-        """The lag behind the reference, from 0 to 1 of its cycle: of spikes, or with `gap` of burst onsets."""
+        """The lag behind the reference, from 0 to 1 of its cycle: of spikes, or with `gap` of burst
+        onsets.
+        """
         own, other = self.times[self._onsets(gap)], reference.times[reference._onsets(gap)]
         cycle = np.searchsorted(other, own, side="right") - 1
         inside = (cycle >= 0) & (cycle < len(other) - 1)

@@ -59,7 +59,7 @@ def _of_step(report: Report, step: dict[str, float], runs: list[Run]) -> dict[st
     draws = np.array(
         [np.fromiter(map(Sample(report._seed or 0, run.sample or 0).normal, names), float) for run in ranked]
     )
-    measures = {}
+    measures: dict[str, dict[str, Any]] = {}
     for name in dict.fromkeys(name for run in runs for name in run._measured):
         every = np.array(
             [run._measured[name].value if name in run._measured else None for run in runs], float
@@ -67,7 +67,7 @@ def _of_step(report: Report, step: dict[str, float], runs: list[Run]) -> dict[st
         values, has = every[~np.isnan(every)], ~np.isnan(every[: len(ranked)])
         measures[name] = {"count": len(values), "failed": len(runs) - len(values)}
         if len(values):
-            measures[name] |= {  # type: ignore[arg-type]
+            measures[name] |= {
                 "mean": float(values.mean()),
                 "std": float(values.std(ddof=1)) if len(values) > 1 else None,
                 "min": float(values.min()),

@@ -72,7 +72,10 @@ _WHOLE: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
 
 
 class Vectors:
-    """The first column is the sweep, if there is one. `period` is the length of a nested sweep's inner part."""
+    """The first column is the sweep, if there is one.
+
+    `period` is the length of a nested sweep's inner part.
+    """
 
     def __init__(
         self, names: Sequence[str], units: Sequence[str], table: Table, swept: bool = True, period: int = 0
@@ -184,9 +187,14 @@ class Vectors:
         counted = (
             tree.function == "/" and isinstance(tree.arguments[0], float) and tree.arguments[0].is_integer()
         )
-        products = {("*", "V", "A"): "W", ("*", "A", "V"): "W", ("/", "V", "A"): "ohm", ("/", "A", "V"): "S"}
+        products: dict[tuple[str, ...], str] = {
+            ("*", "V", "A"): "W",
+            ("*", "A", "V"): "W",
+            ("/", "V", "A"): "ohm",
+            ("/", "A", "V"): "S",
+        }
         if counted and units[1] == "s":
             return "Hz"
         return {"db": "dB", "ph": "rad", "cph": "rad"}.get(tree.function) or products.get(
             (tree.function, *units), ""
-        )  # type: ignore[arg-type]
+        )

@@ -168,6 +168,8 @@ def fit_readings(data: Readings, floor: float | None) -> Fit:
     )
     agrees = flow * flow[size.argmax()] > 0
     valid = agrees & (np.abs(drain - source) > 1e-4)
+    if (most := np.abs([drain, gate, source]).max()) > 100:
+        raise InputError(f"the voltages reach {most:g} V; check the units, which belong in the header")
     if valid.sum() < 6:
         raise InputError(
             f"only {valid.sum()} rows have a current and a drain voltage; the fit needs 6 or more"
@@ -229,7 +231,8 @@ def fit_readings(data: Readings, floor: float | None) -> Fit:
     p, errors, scatter = _solve(data, used, p, free)
     if p[_KAPPA] > 1 + 3 * errors[_KAPPA] + 0.01 or scatter > 1:
         raise InputError(
-            f"no transistor fits these readings (kappa = {p[_KAPPA]:.2g}, RMS error {scatter:.0%}); check the units, the columns and the temperature"
+            f"no transistor fits these readings (kappa = {p[_KAPPA]:.2g}, RMS error {scatter:.0%}); "
+            "check the units, the columns and the temperature"
         )
     params = {
         "i0": math.exp(p[_LOG_I0]),

@@ -67,11 +67,13 @@ def from_table(table: Measurements, given: dict[str, float], polarity: int | Non
         gate, drain, bulk, sign = -gate, None if drain is None else -np.abs(drain), bulk, -1
     if polarity not in (None, sign):
         raise InputError(
-            f"the current {'grows' if sign > 0 else 'falls'} with the gate voltage, which is not what that type of device does"
+            f"the current {'grows' if sign > 0 else 'falls'} with the gate voltage, "
+            "which is not what that type of device does"
         )
     if sign < 0 and "vg" in c and "vs" not in c and np.median(gate) > 0:
         raise InputError(
-            "this is a p-channel device with positive gate voltages, and its source voltage is unknown; add a Vs column or --vs"
+            "this is a p-channel device with positive gate voltages, "
+            "and its source voltage is unknown; add a Vs column or --vs"
         )
     if drain is None:
         notes.append("there is no drain voltage, so the device is taken to be saturated")
@@ -94,7 +96,8 @@ def from_table(table: Measurements, given: dict[str, float], polarity: int | Non
     temperatures = c.get("temp", np.array([27.0]))
     if np.ptp(temperatures) > 2 or temperatures.min() < -270:
         raise InputError(
-            f"the temperatures run from {temperatures.min():g} to {temperatures.max():g} C; fit one temperature at a time"
+            f"the temperatures run from {temperatures.min():g} to {temperatures.max():g} C; "
+            "fit one temperature at a time"
         )
     return Readings(
         np.column_stack([drain, gate, source, bulk]),
@@ -121,7 +124,8 @@ def from_deck(job: Job, name: str | None) -> Readings:
     if len(chosen) != 1:
         names = [element.name for element in chosen or transistors]
         raise InputError(
-            f"{len(chosen)} transistors match; name one with --device. {suggest(name or '', names, 'The deck has: ' + (', '.join(names[:8]) or 'none'))}"
+            f"{len(chosen)} transistors match; name one with --device. "
+            f"{suggest(name or '', names, 'The deck has: ' + (', '.join(names[:8]) or 'none'))}"
         )
     element, options = chosen[0], circuit.options
     sign = -1 if element.part.model and element.part.model.kind == "pmos" else 1

@@ -124,7 +124,8 @@ def run(
         first.simulation.system  # noqa: B018  compile once, before there are workers
     if report._seed is not None and not report._draws:
         warn(
-            "nothing in the deck is random, so all samples are alike; give a model avt or abeta, or use agauss()"
+            "nothing in the deck is random, so all samples are alike; give a model avt or abeta, "
+            "or use agauss()"
         )
     with _keeping(report):
         _many(plan, job, report, jobs, scheduler, path, said)

@@ -141,7 +141,7 @@ def on_a_cluster(
             return max(int(counted[1]), 1)
 
         def wait(pending: set[Any]) -> set[Any]:
-            with contextlib.suppress(TimeoutError):
+            with contextlib.suppress(TimeoutError), client.as_current():
                 distributed.wait(list(pending), timeout=1, return_when="FIRST_COMPLETED")
             return {future for future in pending if future.done()}
 

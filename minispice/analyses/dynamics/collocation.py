@@ -63,7 +63,7 @@ class Collocation:
         self.states = np.flatnonzero(family.system.stores_charge)
         voltages = family.is_voltage & family.system.stores_charge
         self.weights = (voltages if voltages.any() else family.is_voltage) / volts
-        self.weights /= np.sqrt(max(np.count_nonzero(self.weights), 1)) ** 0.5
+        self.weights /= max(int(np.count_nonzero(self.weights)), 1) ** 0.25
 
     def covector(self, direction: Orbit) -> tuple[np.ndarray, float, float]:
         return (
@@ -86,7 +86,9 @@ class Collocation:
         return dense[0], dense[1]
 
     def _condense(self, orbit: Orbit) -> np.ndarray:
-        """Each stage's change, as columns: for a change of the interval's starting states, of ln T, of u, and for none."""
+        """Each stage's change, as columns: for a change of the interval's starting states, of ln T,
+        of u, and for none.
+        """
         (count, _, n), r = orbit.curve.values.shape, len(self.states)
         here, f_u, q_u = self.family.linearise(orbit.curve.points, orbit.u)
         f, q, g, c, f_u, q_u = (a.reshape(count, STAGES, -1) for a in (*here, f_u, q_u))
@@ -141,9 +143,15 @@ class Collocation:
             (-np.array(misses) - sums[:, :, -1].sum(axis=1)) * shrink,
             shrink[1],
         )
-        solution = splu(csc_array((data, (rows, where))), "NATURAL", 0.1, options={"Equil": False}).solve(
-            right
+        # Every other interval is eliminated first, then every other one of the rest, and so on. In their
+        # own order, rounding errors would grow with the flow along a repelling stretch.
+        turn = np.arange(1, count + 1)
+        order = np.append(index[np.argsort(turn & -turn, kind="stable")], [size, size + 1])
+        place = np.argsort(order)
+        factors = splu(
+            csc_array((data, (place[rows], place[where]))), "NATURAL", 1.0, options={"Equil": False}
         )
+        solution = factors.solve(right[order])[place]
         found = []
         for z, constant in zip(solution.T, (1.0, 0.0), strict=True):
             values = np.einsum(
@@ -157,7 +165,9 @@ class Collocation:
         phase = (guess.curve.slopes * guess.curve.quadrature * self.weights**2, 0.0, 0.0)
         borders = [phase, self.covector(along) if along else (0 * phase[0], 0.0, 1.0)]
         swing = np.ptp(guess.curve.points, axis=0)[self.family.is_voltage].max()
-        orbit, stride = guess, max(0.03 * self.volts, 0.02 * swing)
+        orbit, limited = guess, self.family.is_limited
+        last = np.zeros_like(guess.curve.values[..., limited])
+        stride = last + max(0.03 * self.volts, 0.02 * swing)
         for iteration in range(most):
             moved = orbit.plus(-1, guess)
             misses = [
@@ -174,8 +184,11 @@ class Collocation:
             size = np.abs(step.curve.values[..., self.family.is_voltage]).max()
             if not (np.isfinite(size) and abs(step.log_period) < 1 and abs(step.u) < 0.2):
                 break
-            limited = self.family.is_limited
-            step.curve.values[..., limited] = step.curve.values[..., limited].clip(-stride, stride)
+            wanted = step.curve.values[..., limited]
+            if iteration > 2:  # a value that leaps to and fro across a steep stretch is bisected
+                leaps = (wanted * last < 0) & (np.abs(wanted) > 0.5 * np.abs(last))
+                stride = np.where(leaps, np.maximum(0.5 * np.abs(last), 1e-6 * self.volts), stride)
+            step.curve.values[..., limited] = last = wanted.clip(-stride, stride)
             orbit = orbit.plus(1, step)
             if size < 3e-5 * min(swing, self.volts) + 1e-11 and abs(step.log_period) < 1e-5:
                 return Solved(orbit, tangent, maps, iteration + 1)

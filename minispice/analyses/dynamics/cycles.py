@@ -80,7 +80,9 @@ class CycleBranch:
         return float(np.sqrt(self.problem.dot(wave, wave)))
 
     def _lingering(self, orbit: Orbit) -> tuple[float, float]:
-        """The share of its period that it spends by its slowest point, and its speed there over its greatest."""
+        """The share of its period that it spends by its slowest point, and its speed there over its
+        greatest.
+        """
         shape, weights = orbit.curve, self.problem.weights
         speeds = np.abs(shape.slopes * weights).max(axis=2).ravel()
         near = (
@@ -101,7 +103,7 @@ class CycleBranch:
                 lambda s: np.arcsinh(np.log(abs(problem.multipliers(solve(s))[k + 1]) + 1e-300)),
                 -0.02,
                 1.02,
-                xtol=1e-5,
+                xtol=1e-6,
                 maxiter=25,
                 disp=False,
             )
@@ -123,16 +125,16 @@ class CycleBranch:
         cycle.facts = {"period": cycle.period, "frequency": 1 / cycle.period}
         return cycle
 
-    def _step(self, orbit: Orbit, along: Orbit, length: float) -> Solved:
+    def _step(self, orbit: Orbit, along: Orbit, length: float, most: int) -> Solved:
         problem, wall = self.problem, float(along.u > 0)
         if abs(wall - orbit.u) <= length * abs(along.u):
-            solved = problem.correct(orbit.plus((wall - orbit.u) / along.u, along)._replace(u=wall))
+            solved = problem.correct(orbit.plus((wall - orbit.u) / along.u, along)._replace(u=wall), most=30)
             return solved._replace(
                 orbit=solved.orbit._replace(u=wall),
                 tangent=solved.tangent.plus(np.sign(along.u) - 1, solved.tangent),
             )
         guess = orbit.plus(length, along)
-        solved = problem.correct(guess, along, most=9)
+        solved = problem.correct(guess, along, most)
         miss = solved.orbit.plus(-1, guess)
         if (
             problem.dot(problem.unit(solved.tangent), along) < 0.85
@@ -155,7 +157,10 @@ class CycleBranch:
         self.points.append(cycle)
 
     def follow(self, orbit: Orbit, along: Orbit, first: Solved | None = None) -> None:
-        """Until it leaves the range, shrinks to a point, or its period diverges. On `Stalled`, the points so far stay."""
+        """Until it leaves the range, shrinks to a point, or its period diverges.
+
+        On `Stalled`, the points so far stay.
+        """
         problem, length, refusals = self.problem, 2 * _SMALLEST, 0
         self.points = [self._describe(first)] if first else []
         while len(self.points) < _MOST_POINTS:
@@ -167,7 +172,7 @@ class CycleBranch:
                 max(0.5 * amplitude, _SMALLEST * (1 if self.points else 2)),
             )
             try:
-                solved = self._step(orbit, along, length)
+                solved = self._step(orbit, along, length, 30 if refusals else 9)
                 share, slowness = self._lingering(solved.orbit)
                 self._accept(
                     orbit, along, solved, trusted=slowness > 1e-7 or share < 0.1, last_chance=refusals > 2

@@ -118,7 +118,10 @@ def _ritz(pencil: Pencil, shift: Any, steps: int) -> tuple[np.ndarray, np.ndarra
 
 
 def _sparse(pencil: Pencil) -> np.ndarray:
-    """A search, decade by decade, for those nearest to instability. Each candidate is refined at a shift of its own."""
+    """A search, decade by decade, for those nearest to instability.
+
+    Each candidate is refined at a shift of its own.
+    """
     slowest, fastest = pencil.rates()
     found: list[complex] = []
     for shift in 0.377 * 10.0 ** np.arange(np.log10(slowest) - 2, np.log10(fastest) + 1.5):

@@ -108,8 +108,10 @@ class Branch:
         )  # a search vouches only for the rightmost
         while k < min(end, len(a.rates), len(b.rates)):
             distance, point = self._locate(
-                a, length, lambda p, k=k: growth(p.rates)[min(k, len(p.rates) - 1)]
-            )  # type: ignore[misc]
+                a,
+                length,
+                lambda p, k=k: growth(p.rates)[min(k, len(p.rates) - 1)],  # type: ignore[misc]
+            )
             rate = point.rates[min(k, len(point.rates) - 1)]
             if abs(rate.real) <= 1e-3 * max(
                 abs(a.rates[k].real), abs(b.rates[k].real)

@@ -39,7 +39,10 @@ def require_smooth(system: System) -> None:
     constraints = Constraints(system, {}, {})
     if constraints.floating:
         group = constraints.floating[0]
-        message = f"no DC path sets the level of {node_names(net, group)}, so the circuit has no isolated equilibrium or orbit"
+        message = (
+            f"no DC path sets the level of {node_names(net, group)}, "
+            "so the circuit has no isolated equilibrium or orbit"
+        )
         raise NetlistError(message, place_of(net, group[0]), "add a large resistor")
     if constraints.loops:
         closer = constraints.loops[0].closer.element

@@ -3,7 +3,8 @@
 Near the point, x = z v + conj(z v) + ..., and dz/dt = i omega z + c z |z|^2. With J(k) = G + i k omega C,
 and B and D the second and third derivatives of f + i k omega q at the harmonic k in question,
 
-    h0 = -J(0)^-1 B(v, v*),   h2 = -J(2)^-1 B(v, v),   c = -w (D(v, v, v*) + B(v*, h2) + 2 B(v, h0)) / (2 w C v).
+    h0 = -J(0)^-1 B(v, v*),   h2 = -J(2)^-1 B(v, v),
+    c = -w (D(v, v, v*) + B(v*, h2) + 2 B(v, h0)) / (2 w C v).
 
 Y. A. Kuznetsov's formula for ODEs, carried over to charges. The derivatives are differences of G and C.
 """

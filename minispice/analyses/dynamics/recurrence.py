@@ -156,5 +156,6 @@ def find_orbit(problem: Collocation, u: float, uic: bool, tolerance: float) -> S
             return solved
     problem_text = "the circuit comes to rest" if rests else "the state never repeats"
     raise SimulationError(
-        f"no periodic orbit was found: {problem_text} within {run.time[-1]:.3g} s. Start nearer to one with .ic"
+        f"no periodic orbit was found: {problem_text} within {run.time[-1]:.3g} s. Start nearer to one "
+        "with .ic"
     )

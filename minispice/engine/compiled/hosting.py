@@ -24,7 +24,10 @@ def evaluate_hosted(count: int, x: Floats, instances: Longs, h: Hosted, out: Flo
         for j in range(h.residuals):
             out[at + j] = memory[start + offsets[j]]
             if mode == STATIC and h.limit_offsets[j] >= 0:  # carry the limited point's tangent back to x
-                out[at + j] -= memory[start + h.limit_offsets[j]]
+                carried = memory[start + h.limit_offsets[j]]
+                if abs(carried) > 1e-3 * abs(out[at + j]) + 1e-15:
+                    answer |= RETURN_LIMITED  # a model's own limiting function need not say so
+                out[at + j] -= carried
         for j in range(h.residuals, h.outputs):
             out[at + j] = 0.0
         call(h.load_resistive, (instance, model))  # these add, through pointers that the instance holds
@@ -39,7 +42,7 @@ def evaluate_hosted(count: int, x: Floats, instances: Longs, h: Hosted, out: Flo
 
 @compiled
 def limit_junction(
-    first: int, limited: Bytes, old: float, new: float, slope: float, critical: float
+    first: int, limited: Bytes, new: float, old: float, slope: float, critical: float
 ) -> float:
     """Verilog-A's $limit(v, "pnjlim", slope, critical)."""
     start = max(old, critical)
