@@ -31,9 +31,10 @@ def main(names: tuple[str, ...], repeats: int, tune: bool, only: tuple[str, ...]
                 tuning.tune(name, WORKLOADS[name], Path(folder), list(only))
             elif not tune:
                 print(name, flush=True)
-                races.race(name, Path(folder), repeats) if name in WORKLOADS else scaling.BENCHMARKS[name](
-                    Path(folder), repeats
-                )
+                if name in WORKLOADS:
+                    races.race(name, Path(folder), repeats)
+                else:
+                    scaling.BENCHMARKS[name](Path(folder), repeats)
 
 
 if __name__ == "__main__":

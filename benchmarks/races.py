@@ -20,7 +20,10 @@ def verdict(ratio: float, target: float, at_least: bool = True) -> str:
 def race(name: str, folder: Path, repeats: int) -> None:
     workload, settings = WORKLOADS[name], tuning.stored()[name]
     deck = workload.deck()
-    true = tuning.reference(workload, deck, workload.stop)  # which also fills the compile cache
+    enough = (
+        workload.stop if workload.level is None else min(workload.stop, 5 * workload.trial)
+    )  # for a period
+    true = tuning.reference(workload, deck, enough)  # which also fills the compile cache
     simulators = {
         key: SIMULATORS[key](deck, workload.saved, folder)
         for key in settings

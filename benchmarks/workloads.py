@@ -91,9 +91,7 @@ def bridge() -> str:
 
 
 def ring(models: str = "", stages: int = 9, supply: float = 3.3, length: str = "1u") -> str:
-    """Its capacitors are linear, since the peers' level-1 gate has Meyer's capacitances and ours
-    has charges.
-    """
+    """Its capacitors are linear: the peers' level-1 gate has Meyer's capacitances, and ours has charges."""
     models = models or (
         ".model n nmos level=1 vto=0.7 kp=110u lambda=0.04\n.model p pmos level=1 vto=-0.7 kp=50u lambda=0.05"
     )
@@ -136,9 +134,9 @@ def bsim_ring() -> str:
 _VACASK, _BOTH = ("vacask",), ("vacask", "ngspice")
 _MEMBRANES = tuple(f"v(vm{k})" for k in range(0, 40, 4))
 WORKLOADS = {
-    "patel": Workload(lambda: shipped("patel_neuron.cir"), 150, 2, ("v(vm)",), _VACASK, 5, 2.5, settle=0.2),
+    "patel": Workload(lambda: shipped("patel_neuron.cir"), 250, 2, ("v(vm)",), _VACASK, 5, 2.5, settle=0.2),
     "kohno": Workload(
-        lambda: shipped("kohno_square_wave.cir"), 900, 8, ("v(vm)",), _VACASK, 5, 1.64, 0.05, 1.0
+        lambda: shipped("kohno_square_wave.cir"), 700, 8, ("v(vm)",), _VACASK, 5, 1.64, 0.05, 1.0
     ),
     "liu_chip": Workload(
         lambda: shipped("liu_chip.cir", realistic=1),
@@ -164,11 +162,11 @@ WORKLOADS = {
         trial_deck=lambda: network(40),
     ),
     "rc": Workload(pulse_train, 400, 2, ("v(out)",), _BOTH, 3, caps=(1e-4, 5e-5)),
-    "bridge": Workload(bridge, 400, 2, ("v(out)",), _BOTH, 3),
-    "ring": Workload(ring, 1e-4, 4e-7, ("v(s0)",), _BOTH, 3, 1.65, settle=2e-8),
+    "bridge": Workload(bridge, 700, 2, ("v(out)",), _BOTH, 3),
+    "ring": Workload(ring, 1e-5, 4e-7, ("v(s0)",), _BOTH, 3, 1.65, settle=2e-8),
     "mesh": Workload(
         lambda: mesh(100),
-        1e-4,
+        3e-5,
         2e-5,
         ("v(n0_0)", "v(far)"),
         _BOTH,
@@ -176,5 +174,5 @@ WORKLOADS = {
         trial_deck=lambda: mesh(30),
         caps=(2e-7, 1e-7, 5e-8),
     ),
-    "bsim4_ring": Workload(bsim_ring, 4e-6, 1e-7, ("v(s0)",), _VACASK, 1, 0.6, settle=2e-8),
+    "bsim4_ring": Workload(bsim_ring, 2.4e-6, 1e-7, ("v(s0)",), _VACASK, 1, 0.6, settle=2e-8),
 }

@@ -218,6 +218,7 @@ class Instance:
         self, spec: Spec, trees: dict[str, Tree], name: str, nodes: tuple[str, ...]
     ) -> tuple[Tree | None, str]:
         """The element's law, if it is an expression of the circuit's state. That leaves `trees`."""
+        law: Tree
         if spec.formula is not None:
             return self.scope.bind(spec.formula, name, behavioural=True), spec.output
         key = MAIN_VALUE.get(spec.kind, "")

@@ -73,7 +73,10 @@ def next_time(s: Stepper) -> float:
 
 @compiled
 def choose_order(s: Stepper) -> float:
-    """Move towards the order whose first neglected term is least, and return that order's error."""
+    """Move towards the order whose first neglected term is least, and return that order's error.
+
+    In a near tie the higher order wins, since a low order's errors add up over a period.
+    """
     errors, order = s.history.errors, s.order
     s.steps_at_order += 1
     if s.method == TRAPEZOIDAL:
@@ -83,7 +86,7 @@ def choose_order(s: Stepper) -> float:
     if order > s.guard_order and below < same and s.steps_at_order > 1:
         s.order, s.steps_at_order = order - 1, 0
         return errors[0]
-    if order < s.max_order and (above < same or (order < s.guard_order and errors[2] < 1)):
+    if order < s.max_order and (above < 2 * same or (order < s.guard_order and errors[2] < 1)):
         s.order, s.steps_at_order = order + 1, 0
         return errors[2]
     return errors[1]
