@@ -43,7 +43,8 @@ class Workload(NamedTuple):
             pairs = [
                 [np.interp(grid, r["time"], r[signal]) for r in (result, reference)] for signal in self.saved
             ]
-            errors = np.array([np.sqrt(np.mean((ours - true) ** 2)) / np.ptp(true) for ours, true in pairs])
+            scales = [np.ptp(reference[signal]) for signal in self.saved]
+            errors = np.array([np.sqrt(np.mean((ours - true) ** 2)) for ours, true in pairs]) / scales
         return float(np.nan_to_num(errors, nan=np.inf).max())
 
 
@@ -161,7 +162,7 @@ WORKLOADS = {
         settle=0.01,
         trial_deck=lambda: network(40),
     ),
-    "rc": Workload(pulse_train, 400, 2, ("v(out)",), _BOTH, 3, caps=(1e-4, 5e-5)),
+    "rc": Workload(pulse_train, 300, 2, ("v(out)",), _BOTH, 3, caps=(1e-4, 5e-5)),
     "bridge": Workload(bridge, 700, 2, ("v(out)",), _BOTH, 3),
     "ring": Workload(ring, 1e-5, 4e-7, ("v(s0)",), _BOTH, 3, 1.65, settle=2e-8),
     "mesh": Workload(
