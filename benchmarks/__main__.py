@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import tempfile
 import warnings
 from pathlib import Path
@@ -25,6 +26,7 @@ NAMES = [*WORKLOADS, *scaling.BENCHMARKS]
 @click.option("--only", multiple=True, type=click.Choice(list(SIMULATORS)), help="Tune just this simulator.")
 def main(names: tuple[str, ...], repeats: int, tune: bool, only: tuple[str, ...]) -> None:
     warnings.simplefilter("ignore", minispice.CircuitWarning)
+    compileall.compile_dir(Path(minispice.__file__).parent, quiet=1)  # as pip does when it installs
     for name in names or NAMES:
         with tempfile.TemporaryDirectory() as folder:
             if tune and name in WORKLOADS:

@@ -28,7 +28,7 @@ def _fastest(repeats: int, *runs: Callable[[], Timed]) -> list[Timed]:
 
 def threads(folder: Path, repeats: int) -> None:
     ours = Minispice(workloads.network(1000), ("v(vm0)", "v(vm500)", "v(vm999)"), folder)
-    rounds = [[ours.run({"reltol": 1e-2}, 0.2, jobs=jobs) for jobs in (1, 2)] for _ in range(repeats)]
+    rounds = [[ours.run({"reltol": 1e-2}, 0.4, jobs=jobs) for jobs in (1, 2)] for _ in range(repeats)]
     one, two = (min(column, key=lambda outcome: outcome.seconds) for column in zip(*rounds, strict=True))
     same = all(np.array_equal(one.result[name], two.result[name]) for name in one.result)
     print(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from minispice._errors import Faults, NetlistError, Place, suggest, warn
 from minispice.netlist import cards, limits
@@ -112,12 +112,30 @@ def top_instance(deck: Deck, changes: Changes) -> tuple[Instance, Options]:
     return top, options
 
 
+class _Leaf(NamedTuple):
+    """An instance with nothing but plain elements, whose like can be copied from it."""
+
+    ports: Sequence[str]
+    outside: dict[str, str]  # ground and the global nodes
+    inside: list[str]
+    rows: list[tuple[str, tuple[str, ...], Part, Place]]
+
+    def copy(self, prefix: str, nodes: Iterable[str], elements: list[Element]) -> None:
+        flat = dict(zip(self.ports, nodes, strict=True), **self.outside)
+        for name in self.inside:
+            flat[name] = prefix + name
+        node = flat.__getitem__
+        for name, own, part, place in self.rows:
+            elements.append(tuple.__new__(Element, (prefix + name, tuple(map(node, own)), part, place)))
+
+
 class _Flattening:
     def __init__(self, deck: Deck, changes: Changes) -> None:
         self.deck, self.changes = deck, changes
         self.faults = Faults()
         self.elements: list[Element] = []
         self._parts: dict[object, Part] = {}
+        self._leaves: dict[Instance, _Leaf] = {}
         self._special = {"0", "gnd", *deck.globals}
         self.reader = CommandReader()
         self.top, self.options = top_instance(deck, changes)
@@ -184,8 +202,11 @@ class _Flattening:
     def _expand_instance(self, caller: Instance, statement: Statement) -> None:
         """An instance like an earlier one takes over its values, unless they were random or its own."""
         name, nodes, spec, place = statement
-        scope = Scope(caller.scope.shared, caller.scope, f"{caller.scope.prefix}{name}.")
-        drawn, earlier = len(scope.shared.draws), caller.placed.get(spec)
+        prefix, earlier = f"{caller.scope.prefix}{name}.", caller.placed.get(spec)
+        if earlier and (leaf := self._leaves.get(earlier[0])) and len(leaf.ports) == len(nodes):
+            return leaf.copy(prefix, map(caller.scope.node, nodes), self.elements)
+        scope = Scope(caller.scope.shared, caller.scope, prefix)
+        drawn = len(scope.shared.draws)
         outer, subcircuit = (earlier[0].outer, earlier[1]) if earlier else caller.subcircuit(str(spec.model))
         self._join_ports(scope, subcircuit, list(map(caller.scope.node, nodes)), place)
         instance = (
@@ -198,6 +219,21 @@ class _Flattening:
             and all(isinstance(v, float) for v in scope.values.values())
         ):
             caller.placed[spec] = (instance, subcircuit)
+            self._note_leaf(instance, subcircuit.header[0])
+
+    def _note_leaf(self, instance: Instance, ports: Sequence[str]) -> None:
+        statements, scope = instance.statements(self.faults), instance.scope
+        if (
+            not self.changes.elements
+            and len(set(ports) - self._special) == len(ports)
+            and not any(body.commands for body in instance.bodies)
+            and all(statement.spec in instance.parts for statement in statements)
+        ):
+            others = {name: flat for name, flat in scope.nodes.items() if name not in ports}
+            inside = [name for name, flat in others.items() if flat == scope.prefix + name]
+            outside = {name: flat for name, flat in others.items() if flat != scope.prefix + name}
+            rows = [(name, nodes, instance.parts[spec], place) for name, nodes, spec, place in statements]
+            self._leaves[instance] = _Leaf(ports, outside, inside, rows)
 
     def _join_ports(self, scope: Scope, subcircuit: Subcircuit, nodes: list[str], place: Place) -> None:
         ports = subcircuit.header[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import gc
 import hashlib
 import math
 import pickle
@@ -81,6 +82,7 @@ class Plan:
         return run
 
     def do(self, number: int) -> Done:
+        gc.collect(0)  # the run before, since the command line collects very seldom
         job, labels = self.variant(number)
         run = self.blank(number)
         with collecting() as warnings:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from minispice._errors import Interrupted, NetlistError, SimulationError, collecting, warn
@@ -72,7 +72,9 @@ def _many(
         else:
             stream = workers.on_this_machine(plan, numbers, jobs)
         stack.callback(stream.close)  # type: ignore[attr-defined]
+        params: Mapping[str, float] = {}
         for done in stream:
+            done.run.params = params = params if done.run.params == params else done.run.params  # held once
             if file:
                 file.add(done)
             runs[done.number] = done.run
