@@ -20,7 +20,7 @@ lint: .venv/lint.stamp
 compare: .venv/foundry.stamp
 	$(BIN)/python -m benchmarks.agreement
 
-# make bench ONLY="patel threads" runs some. It takes a quarter of an hour in all, and wants ngspice.
+# make bench ONLY="patel threads" runs some. It takes half an hour in all, and wants ngspice.
 bench: .venv/foundry.stamp
 	$(BIN)/python -m benchmarks $(ONLY)
 
@@ -33,6 +33,7 @@ yield: .venv/run.stamp | build
 	$(BIN)/minispice run netlists/vanderbeek_yield.cir --table build/yield.csv --plot build/yield.png
 
 figures: .venv/run.stamp
+	$(BIN)/python -m docs.parameters
 	$(BIN)/python -m docs.figures
 
 sky130: .venv/foundry.stamp | build

@@ -35,3 +35,8 @@ def exponent(mp: float, seconds: float) -> float:
         distance = np.linalg.norm(other - state)
         direction, total = (other - state) / distance, total + np.log(distance / _APART)
     return float(total / seconds)
+
+
+if __name__ == "__main__":
+    for top in (65.4e-12, 66e-12):
+        print(f"M_p = {top * 1e12:.1f} pA: {exponent(top, 20):.1f} /s")

@@ -113,6 +113,9 @@ def _against_step(report: Report) -> Figure:
             ax.plot(x, y, "o-", markersize=3.5, linewidth=1.1, label=literal(_caption(rest)))
         if x.min() > 0 and x.max() > 50 * x.min() and np.median(x) < x.max() / 4:
             ax.set_xscale("log")
+            low, high = ax.dataLim.intervaly
+            if high > 50 * low > 0:
+                ax.set_yscale("log")
         ax.xaxis.set_major_formatter(lambda value, _: _short(value))
         ax.set_xlabel(literal(along))
         label_axis(ax.yaxis, name, unit)

@@ -1,0 +1,1 @@
+"""The scripts behind the manual's plots and tables. `make figures` runs them."""
