@@ -137,3 +137,17 @@ def test_print_gives_a_table():
 def test_ac_without_a_source_says_so():
     with pytest.warns(minispice.CircuitWarning, match="no source has an AC value"):
         assert not deck("V1 a 0 1\nR1 a 0 1").ac([1])["v(a)"].any()
+
+
+def test_an_initial_value_without_uic_is_not_dropped_silently():
+    circuit = deck("R1 a 0 1\nC1 a 0 1 ic=2")
+    with pytest.warns(minispice.CircuitWarning, match=":3: ic= on c1 has no effect"):
+        assert not circuit.tran(1)["v(a)"].any()
+    assert circuit.tran(1, uic=True)["v(a)"][-1] == approx(2 / np.e, rel=1e-4)
+
+
+@pytest.mark.parametrize("row", ["NaN 1", "error,1", "about 0;0,5"])
+def test_a_damaged_first_row_of_a_pwl_file_is_no_heading(row, tmp_path):
+    (tmp_path / "wave.csv").write_text(f"Wafer 3, die 7\n{row}\n1,2\n2,3\n")
+    with pytest.raises(minispice.NetlistError, match=r"wave\.csv:2:"):
+        deck("V1 a 0 PWL file=wave.csv", folder=tmp_path)

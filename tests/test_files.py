@@ -142,3 +142,9 @@ def test_nothing_to_compare_is_a_difference():
     circuit = deck(RC)
     for other in (circuit.tran(1e-3), circuit.op(), deck("V9 z 0 1").tran(2e-3)):
         assert not minispice.compare(circuit.tran(2e-3), other)
+
+
+def test_a_table_with_a_gap_in_its_sweep_is_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("time,v(a)\n0,1\nNaN,2\n2,3\n")
+    with pytest.raises(minispice.InputError, match="line 3: its time is not a finite number"):
+        minispice.read(tmp_path / "a.csv")

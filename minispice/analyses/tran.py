@@ -27,6 +27,10 @@ def run(simulation: Simulation, stop: float, step: float, start: float, max_step
             f"'.tran {stop:g}' leaves the step to error control",
             place,
         )
+    for element in () if uic else simulation.circuit.elements:
+        if element.part.kind in "cl" and element.part.values.get("ic"):
+            warn(f"ic= on {element.name} has no effect, since .tran lacks uic", element.place)
+            break
     result = simulation.result("tran", {"time": "s"})
     result._print_step = step
     with simulation.keeping(result) as table:

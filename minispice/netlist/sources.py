@@ -25,6 +25,7 @@ FORMS = {
 _NOT_NEGATIVE = {"rise", "fall", "width", "period", "cycles", "tau1", "tau2"}
 _KEYWORDS = ("dc", "ac", "pwl", "sine", *FORMS, "distof1", "distof2")
 _LACKING = ("trnoise", "trrandom", "wavefile", "pat", "portnum", "external")
+_DATA = re.compile(r"(?i)^[\s(]*(?:[-+.]*\d|nan\b|inf\b|n/a)|[,;\t] *[-+.]*\d[\d.e+-]*$")  # if damaged, too
 _FILE = re.compile(r"""(?i)\bfile\s*=?\s*(?:"([^"]*)"|'([^']*)'|([^\s()]+))""")
 
 
@@ -156,7 +157,7 @@ def _table(name: str, deck: Deck, place: Place) -> tuple[float, ...]:
                 line = re.sub(r"(?<=\d),(?=\d)", ".", line)
             words = re.findall(r"[^\s,;()]+", line) if not line.startswith(("*", "#", ";")) else []
             try:
-                if words and (numbers or re.match(r"[-+.]*\d", words[0])):
+                if words and (numbers or _DATA.search(line)):
                     numbers += map(parse_number, words)
                     if len(words) % 2 or (len(words) > 2 and "," in line):
                         raise NetlistError("each line of a PWL file holds a time and a value")

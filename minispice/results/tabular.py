@@ -125,6 +125,8 @@ def read_csv(data: bytes) -> list[Result]:
                         for c in cells
                     ]
                 )
+                if not lead and not np.isfinite(table[-1][0]):
+                    raise ValueError(f"its {headings[0]} is not a finite number")
             except ValueError as error:
                 raise ValueError(f"line {number}: {error}") from None
         columns = {
