@@ -348,3 +348,12 @@ def test_order_of_lines_and_names_of_nodes_change_nothing(seed):
     assert second.op()[output] == approx(first.op()["v(<o>)"], rel=1e-9)
     assert second.ac([1e3])[output] == approx(first.ac([1e3])["v(<o>)"], rel=1e-8)
     assert second.tran(1e-3)[output][-1] == approx(first.tran(1e-3)["v(<o>)"][-1], rel=1e-5)
+
+
+def test_like_instances_keep_their_own_nodes_and_share_the_global_ones():
+    cell = ".global top\n.subckt cell p unused\nR1 top mid 1\nR2 mid p 1\nR3 p gnd 2\n.ends"
+    uses = "Xa a 0 cell\nXb b 0 cell\nXc c 0 cell\nVb b 0 0\nVc c 0 2"
+    point = deck(cell, "V1 top 0 4", uses).op()
+    assert [point[f"v(x{name}.mid)"] for name in "abc"] == approx([3, 2, 3])
+    assert point["i(v1)"] == approx(-4)
+    assert "has 2 ports, not 1" in fault(cell, uses, "Xd d cell").message
