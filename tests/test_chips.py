@@ -284,3 +284,10 @@ def test_liu_chip_multiplexer(select):
     errors = [max(result.measure(f"rms v(pad{k},vm{network}{k})") for k in range(1, 7)) for network in "abcd"]
     assert errors.pop(select) < 5e-3
     assert min(errors) > 0.02
+
+
+def test_spikes_are_stepped_alike_at_the_start_of_a_very_long_run():
+    text = (NETLISTS / "patel_neuron.cir").read_text().replace("in 0 {iext}", "in 0 PWL(2 20n 2.1 40n)")
+    short, long = (minispice.parse(text, folder=NETLISTS).tran(stop) for stop in (3, 1e6))
+    assert long.spikes("v(vm)", 2.5, start=1, stop=2).rate == approx(59.91, rel=2e-3)
+    assert (long["time"] < 2).sum() == approx((short["time"] < 2).sum(), rel=0.05)

@@ -113,6 +113,7 @@ def test_progress_on_a_terminal_and_ctrl_c(tmp_path):
         cwd=tmp_path,
         stdout=subprocess.PIPE,
         stderr=theirs,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
         text=True,
     ) as process:
         os.close(theirs)

@@ -167,8 +167,8 @@ def is_shortest(s: Stepper, step: float) -> bool:
 
 @compiled
 def is_brief(s: Stepper, step: float) -> bool:
-    """Short enough to stand for an instant."""
-    return step <= 1e-7 * s.max_step or is_shortest(s, step)
+    """Short enough to stand for an instant, beside the run and also beside its mean step so far."""
+    return step <= min(1e-7 * s.max_step, 1e-4 * s.time / (s.accepted + 1)) or is_shortest(s, step)
 
 
 @compiled
