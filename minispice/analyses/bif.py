@@ -28,6 +28,11 @@ from minispice.results.vectors import Vectors, probe_name
 _SEEDS = (0.0, 1.0, 0.5, 0.25, 0.75)  # where to look for branches that have not been met yet
 
 
+def _directions(u: float) -> tuple[int, ...]:
+    """Those that stay within the range."""
+    return {0.0: (1,), 1.0: (-1,)}.get(u, (1, -1))
+
+
 class _Diagram:
     def __init__(self, family: Family, name: str) -> None:
         self.family, self.name = family, name
@@ -63,7 +68,7 @@ class _Diagram:
                 failure = failure or error
                 continue
             if len(x) == self.family.size and not any(branch.passes(x, u) for branch in self.branches):
-                for direction in {0.0: (1,), 1.0: (-1,)}.get(u, (1, -1)):
+                for direction in _directions(u):
                     self.branches.append(branch := Branch(self.family, x, u, direction))
                     try:
                         branch.follow()
@@ -142,7 +147,7 @@ class _Diagram:
                 a.period, b.period
             ):
                 return
-        for sign in {0.0: (1,), 1.0: (-1,)}.get(u, (1, -1)):
+        for sign in _directions(u):
             branch = self._follow(
                 problem, solved.orbit, problem.unit(solved.tangent.plus(sign - 1, solved.tangent)), solved
             )

@@ -242,7 +242,6 @@ class Simulation:
             "seconds": time.perf_counter() - began,
             "newton_iterations": self.system.equations.iterations,
         } | result.stats
-        result.stats["seconds"] = time.perf_counter() - began
         commands = self.circuit.commands
         main = next(
             (

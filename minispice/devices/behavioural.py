@@ -13,9 +13,8 @@ from typing import Any
 from minispice.devices.device import Branch, Device, Equations, Expression, Setup, Voltage
 
 Step = tuple[Any, ...]  # ("constant", k), ("input", plus, minus), ("whole", n) or (function, step, ...)
-Law = tuple[
-    int, int, int, bool
-]  # the terminals + and -, the step that gives its value, and whether it is a charge
+# The terminals + and -, the step that gives its value, and whether it is a charge
+Law = tuple[int, int, int, bool]
 
 
 def _operations() -> dict[str, Callable[..., Expression]]:

@@ -23,8 +23,15 @@ _RUN = (
     "setplot",
     "option",
     "save",
+    "alter",
+    "altermod",
+    "alterparam",
+    "reset",
+    "fourier",
+    "linearize",
+    "quit",
+    "pre_osdi",
 )
-_RUN += ("alter", "altermod", "alterparam", "reset", "fourier", "linearize", "quit", "pre_osdi")
 _SYNONYMS = {"measure": "meas", "options": "option", "exit": "quit", "osdi": "pre_osdi", "pre_set": "set"}
 _DISPLAY = {
     "plot",
@@ -38,8 +45,6 @@ _DISPLAY = {
     "showmod",
     "rusage",
     "status",
-}
-_DISPLAY |= {
     "version",
     "settype",
     "destroy",

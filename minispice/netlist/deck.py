@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 from minispice._errors import Faults, NetlistError, Place, warn
 from minispice.netlist import cards, limits
-from minispice.netlist.decode import lines_of, read_text
+from minispice.netlist.decode import find_file, lines_of, read_text
 from minispice.netlist.expression import Tree
 from minispice.netlist.fields import Fields
 from minispice.netlist.functions import Function
@@ -232,6 +232,12 @@ class Deck:
     @classmethod
     def load(cls, path: Path) -> Deck:
         return cls(read_text(path), str(path), path.parent)
+
+    def file_named(self, name: str, place: Place) -> Path:
+        path = find_file(name, self.folders[place.file], self.folders[self.name])
+        if path is None:
+            raise NetlistError(f"cannot find the file {name}", hint="a path starts at the file that names it")
+        return path
 
     def content(self) -> list[object]:
         """All that the deck says, apart from its title, comments and spacing."""

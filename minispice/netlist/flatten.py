@@ -221,11 +221,15 @@ class _Flattening:
             caller.placed[spec] = (instance, subcircuit)
             self._note_leaf(instance, subcircuit.header[0])
 
+    def _are_plain(self, ports: Sequence[str]) -> bool:
+        """None is repeated, ground or global."""
+        return len(set(ports) - self._special) == len(ports)
+
     def _note_leaf(self, instance: Instance, ports: Sequence[str]) -> None:
         statements, scope = instance.statements(self.faults), instance.scope
         if (
             not self.changes.elements
-            and len(set(ports) - self._special) == len(ports)
+            and self._are_plain(ports)
             and not any(body.commands for body in instance.bodies)
             and all(statement.spec in instance.parts for statement in statements)
         ):
@@ -242,7 +246,7 @@ class _Flattening:
                 f"{subcircuit.name} has {len(ports)} ports, not {len(nodes)}",
                 hint="they are: " + " ".join(ports),
             )
-        if len(set(ports) - self._special) == len(ports):
+        if self._are_plain(ports):
             return scope.nodes.update(zip(ports, nodes, strict=True))
         for port, node in zip(ports, nodes, strict=True):
             inside = GROUND if port in ("0", "gnd") else port if port in self.deck.globals else None

@@ -6,20 +6,16 @@ import os
 import re
 from pathlib import Path
 
-from minispice._errors import NetlistError, Place
+from minispice._errors import Place
 from minispice.netlist import limits
 from minispice.netlist.deck import Deck
-from minispice.netlist.decode import find_file, read_bytes, read_text
+from minispice.netlist.decode import read_bytes, read_text
 
 
 def hdl_files(deck: Deck, name: str, place: Place) -> dict[str, bytes]:
     """By absolute path: the file, then all that it includes from beside it."""
     if (place.file, name) not in deck.hdl:
-        path = find_file(name, deck.folders[place.file], deck.folders[deck.name])
-        if path is None:
-            raise NetlistError(
-                f"cannot find the file {name}", place, "a path starts at the file that names it"
-            )
+        path = deck.file_named(name, place)
         files: dict[str, bytes] = {}
         waiting = [Path(os.path.abspath(path))]
         while waiting and len(files) < limits.INCLUDES:

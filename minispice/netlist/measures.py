@@ -21,8 +21,11 @@ SPIKES = (
     "isi_min",
     "isi_max",
     "isi_cv",
+    "spikes_per_burst",
+    "burst_count",
+    "burst_period",
+    "phase",
 )
-SPIKES += ("spikes_per_burst", "burst_count", "burst_period", "phase")  # type: ignore[assignment]
 _SYNONYMS = {"integral": "integ", "derivative": "deriv", "mean": "avg"}
 _WINDOW = ("from", "to", "td")
 _EDGES = ("rise", "fall", "cross")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from minispice._errors import NetlistError, Place, warn
 from minispice.netlist.deck import Deck
-from minispice.netlist.decode import find_file, lines_of, read_text
+from minispice.netlist.decode import lines_of, read_text
 from minispice.netlist.expression import Tree, call
 from minispice.netlist.fields import Fields
 from minispice.netlist.numbers import parse_number
@@ -145,11 +145,7 @@ def _table(name: str, deck: Deck, place: Place) -> tuple[float, ...]:
     """The numbers of a PWL file. Lines before the first pair are taken as a heading."""
     if (place.file, name) not in deck.tables:
         written = next(("".join(g) for g in _FILE.findall(place.text) if "".join(g).lower() == name), name)
-        path = find_file(written, deck.folders[place.file], deck.folders[deck.name])
-        if path is None:
-            raise NetlistError(
-                f"cannot find the file {written}", hint="a path starts at the file that names it"
-            )
+        path = deck.file_named(written, place)
         numbers: list[float] = []
         for number, line in enumerate(lines_of(read_text(path)), 1):
             line = line.replace('"', " ").strip()

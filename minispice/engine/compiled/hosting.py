@@ -4,6 +4,7 @@ import math
 
 from minispice.compiler.native import call, compiled
 from minispice.compiler.structs import Bytes, Floats, Longs
+from minispice.engine.compiled.newton import junction_reach
 from minispice.engine.osdi_abi import RETURN_FATAL, RETURN_LIMITED
 from minispice.engine.workspace import LIMITS, MODE, STATIC, Hosted
 
@@ -45,8 +46,7 @@ def limit_junction(
     first: int, limited: Bytes, new: float, old: float, slope: float, critical: float
 ) -> float:
     """Verilog-A's $limit(v, "pnjlim", slope, critical)."""
-    start = max(old, critical)
-    if new <= start + 2 * slope:
-        return new
-    limited[0] = 1
-    return start + slope * math.log(1 + (new - start) / slope)
+    allowed = junction_reach(old, new, slope, critical)
+    if allowed < new:
+        limited[0] = 1
+    return allowed

@@ -61,15 +61,21 @@ def is_balanced(e: Equations, reltol: float) -> bool:
 
 
 @compiled
+def junction_reach(old: float, new: float, slope: float, critical: float) -> float:
+    """As near to `new` as a junction may go before its current passes what its tangent predicts."""
+    start = max(old, critical)
+    return start + slope * math.log(1 + (new - start) / slope) if new > start + 2 * slope else new
+
+
+@compiled
 def junction_share(e: Equations) -> float:
     """The part of the step after which no junction's current has passed what its tangent predicts."""
     j, share = e.junctions, 1.0
     for k in range(j.count):
         now = e.x[j.anode[k]] - e.x[j.cathode[k]]
         rise = e.step[j.cathode[k]] - e.step[j.anode[k]]
-        start = max(now, j.critical[k])
-        if now + rise > start + 2 * j.slope[k]:
-            allowed = start + j.slope[k] * math.log(1 + (now + rise - start) / j.slope[k])
+        allowed = junction_reach(now, now + rise, j.slope[k], j.critical[k])
+        if allowed < now + rise:
             share = min(share, (allowed - now) / rise)
     return share
 
