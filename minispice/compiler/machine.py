@@ -55,10 +55,15 @@ def host() -> Target:
 
 def _machine(target: Target) -> Any:
     host()
-    architecture = llvm.Target.from_triple(llvm.get_process_triple())
-    relocation = "static" if architecture.name.startswith("x86") else "default"
+    triple = llvm.get_process_triple()
+    architecture = llvm.Target.from_triple(triple)
+    relocation, code_model = "static" if architecture.name.startswith("x86") else "default", "jitdefault"
+    if triple.startswith("x86_64") and "linux" in triple:
+        # The default spends an instruction on the full address of each constant and each call. Relative
+        # addresses save that, and they reach, since `Library` loads an object file in one piece.
+        relocation, code_model = "pic", "small"
     return architecture.create_target_machine(
-        target.cpu, target.features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+        target.cpu, target.features, opt=3, reloc=relocation, codemodel=code_model, jit=True
     )
 
 
@@ -87,7 +92,8 @@ class Library:
 
     def __init__(self, entry: cache.Entry, target: Target) -> None:
         self.facts = entry.facts
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target))
+        # llvmlite's own memory manager keeps the sections together, where LLVM's may place them far apart.
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target), use_lmm=True)
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(entry.code))
         self._engine.finalize_object()
 
