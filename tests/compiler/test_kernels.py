@@ -10,6 +10,7 @@ from conftest import deck
 from minispice.compiler import machine
 from minispice.compiler.kernels.formulas import Formulas
 from minispice.compiler.kernels.kernel import Kernel
+from minispice.compiler.target import Target
 from minispice.devices.bjt import BJT
 from minispice.devices.diode import DIODE
 from minispice.devices.ekv import EKV
@@ -22,9 +23,9 @@ from minispice.results.records import record_of
 HOST = machine.host()
 TARGETS = {f"width {width}": HOST._replace(width=width) for width in (1, 2, 4, 8)}
 if platform.machine() == "x86_64":
-    TARGETS["SSE2, no FMA"] = machine.Target("x86-64", "", 2)
+    TARGETS["SSE2, no FMA"] = Target("x86-64", "", 2)
     if "+avx2" in HOST.features:
-        TARGETS["AVX2"] = machine.Target("haswell", "", 4)
+        TARGETS["AVX2"] = Target("haswell", "", 4)
 targets = pytest.mark.parametrize("target", TARGETS.values(), ids=TARGETS)
 
 RANDOM = np.random.default_rng(1)

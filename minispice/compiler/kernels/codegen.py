@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 import sympy
 from llvmlite import ir
 
-from minispice.compiler import cache, machine
+from minispice.compiler import backend, cache
 from minispice.compiler.kernels.formulas import Formulas
 from minispice.compiler.kernels.lowering import Lowering
 from minispice.compiler.kernels.vector_math import Value, VectorMath
+from minispice.compiler.target import Target
 
 _INDEX, _LONG, _DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
@@ -112,7 +113,7 @@ def _prepare(module: ir.Module, hoisted: list[sympy.Expr], width: int) -> list[s
     return names
 
 
-def generate(formulas: Formulas, target: machine.Target) -> cache.Entry:
+def generate(formulas: Formulas, target: Target) -> cache.Entry:
     outputs = [sympy.S(value) for value in formulas.values]
     derivatives = []
     if formulas.differentiate:
@@ -130,4 +131,4 @@ def generate(formulas: Formulas, target: machine.Target) -> cache.Entry:
         "labels": list(formulas.labels),
         "derivatives": derivatives,
     }
-    return cache.Entry(facts, machine.object_code(str(module), ("prepare", "evaluate"), target))
+    return cache.Entry(facts, backend.object_code(str(module), ("prepare", "evaluate"), target))

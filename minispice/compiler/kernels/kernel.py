@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from minispice.compiler import cache, machine
 from minispice.compiler.kernels.formulas import Formulas
 from minispice.compiler.structs import Floats, Ints, address_of, aligned
+from minispice.compiler.target import Target
 
 _Prepare = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 2)
 _Evaluate = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 4)
@@ -27,7 +28,7 @@ _Evaluate = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 
 class Kernel:
     def __init__(
-        self, name: str, key: str, formulas: Callable[[], Formulas], target: machine.Target | None = None
+        self, name: str, key: str, formulas: Callable[[], Formulas], target: Target | None = None
     ) -> None:
         """`key` must change whenever the formulas do. They are built only if the cache lacks them."""
         chosen = target or machine.host()

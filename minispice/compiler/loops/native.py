@@ -18,8 +18,9 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core.typing import templates
 
-from minispice.compiler import cache, machine
+from minispice.compiler import backend, cache
 from minispice.compiler.structs import ARRAYS, Field, Struct
+from minispice.compiler.target import Target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _WORD = ir.IntType(64)
@@ -121,7 +122,7 @@ def compiled(function: Function) -> Function:
     kinds = {k: _numba_type(v) for k, v in inspect.get_annotations(function, eval_str=True).items()}
     result = kinds.pop("return")
     # Numba would optimise each function anew with all that it calls, which takes most of a cold start, and
-    # would wrap our short loops in vector code. `machine.object_code` optimises the whole, once.
+    # would wrap our short loops in vector code. `backend.object_code` optimises the whole, once.
     before = numba.config.LOOP_VECTORIZE, numba.config.OPT
     numba.config.LOOP_VECTORIZE, numba.config.OPT = 0, type(numba.config.OPT)(0)
     try:
@@ -154,7 +155,7 @@ def _entry_point(name: str, inner: Any) -> str:
     }}"""
 
 
-def link(functions: Sequence[Any], target: machine.Target) -> cache.Entry:
+def link(functions: Sequence[Any], target: Target) -> cache.Entry:
     """One object file that exports these functions."""
     whole = llvm.parse_assembly("")
     for function in functions:
@@ -165,4 +166,4 @@ def link(functions: Sequence[Any], target: machine.Target) -> cache.Entry:
             if not value.is_declaration and value.name != function.__name__:
                 value.linkage = "weak_odr"  # so that entry points share one copy of what they both call
         whole.link_in(part)
-    return cache.Entry({}, machine.object_code(str(whole), [f.__name__ for f in functions], target))
+    return cache.Entry({}, backend.object_code(str(whole), [f.__name__ for f in functions], target))
