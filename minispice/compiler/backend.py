@@ -8,6 +8,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from minispice.compiler import elf
 from minispice.compiler.target import Target
 
 # What compiled code may call. LLVM aborts the process on a symbol that it cannot find.
@@ -42,14 +43,15 @@ def host() -> Target:
     return Target(llvm.get_host_cpu_name(), features, width)
 
 
-def _machine(target: Target) -> Any:
+def _machine(target: Target, *, is_relative: bool = False) -> Any:
+    """Relative addresses save an instruction for each constant and each call, but they reach only 2 GB.
+
+    That is enough for our own loader. LLVM's may place the sections further apart.
+    """
     host()
-    triple = llvm.get_process_triple()
-    architecture = llvm.Target.from_triple(triple)
+    architecture = llvm.Target.from_triple(llvm.get_process_triple())
     relocation, code_model = "static" if architecture.name.startswith("x86") else "default", "jitdefault"
-    if triple.startswith("x86_64") and "linux" in triple:
-        # The default spends an instruction on the full address of each constant and each call. Relative
-        # addresses save that, and they reach, since an object file is loaded in one piece.
+    if is_relative:
         relocation, code_model = "pic", "small"
     return architecture.create_target_machine(
         target.cpu, target.features, opt=3, reloc=relocation, codemodel=code_model, jit=True
@@ -73,6 +75,10 @@ def object_code(ir: str, exported: Collection[str], target: Target) -> bytes:
     needed = {v.name for v in (*module.functions, *module.global_variables) if v.is_declaration}
     if foreign := {name for name in needed - _C_LIBRARY if not name.startswith("llvm.")}:
         raise RuntimeError(f"compiled code may not call {sorted(foreign)}")
+    if elf.IS_NATIVE:
+        code = bytes(_machine(target, is_relative=True).emit_object(module.clone()))
+        if elf.can_load(code):
+            return code
     return bytes(machine.emit_object(module))
 
 
@@ -80,8 +86,7 @@ class LoadedByLlvm:
     """An object file in this process's memory."""
 
     def __init__(self, code: bytes, target: Target) -> None:
-        # llvmlite's own memory manager keeps the sections together, where LLVM's may place them far apart.
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target), use_lmm=True)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target))
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
 

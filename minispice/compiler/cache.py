@@ -30,14 +30,16 @@ def folder() -> Path:
 
 
 @functools.cache
+def _digest_of(path: Path) -> bytes:
+    digest = hashlib.sha256()
+    for file in sorted(path.rglob("*.py")) if path.is_dir() else [path]:
+        digest.update(file.name.encode() + b"\0" + file.read_bytes())
+    return digest.digest()
+
+
 def source_digest(*paths: Path) -> str:
     """A hash of these Python files, of these folders at every depth, and of the compiler itself."""
-    digest = hashlib.sha256()
-    for path in (Path(__file__).parent, *paths):
-        files = sorted(path.rglob("*.py")) if path.is_dir() else [path]
-        for file in files:
-            digest.update(file.name.encode() + b"\0" + file.read_bytes())
-    return digest.hexdigest()
+    return hashlib.sha256(b"".join(map(_digest_of, (Path(__file__).parent, *paths)))).hexdigest()
 
 
 def _path(key: str) -> Path:

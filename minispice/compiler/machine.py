@@ -2,22 +2,46 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import platform
 import sys
 import threading
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import llvmlite
 
-from minispice.compiler import backend, cache
-from minispice.compiler.target import Target
+from minispice.compiler import cache, elf
+from minispice.compiler.target import Target, cpu_identity
+
+if TYPE_CHECKING:
+    from minispice.compiler.backend import LoadedByLlvm
 
 _log = logging.getLogger("minispice")
 
 
+@functools.cache
 def host() -> Target:
-    return backend.host()
+    """This CPU as LLVM sees it. The cache remembers the answer, so that a warm run need not import LLVM."""
+    identity = cpu_identity() if elf.IS_NATIVE else None
+    key = f"host|{identity}|{llvmlite.__version__}|{cache.source_digest()}"
+    if identity and (entry := cache.read(key)):
+        return Target(**entry.facts)
+    from minispice.compiler import backend
+
+    target = backend.host()
+    if identity:
+        cache.write(key, cache.Entry(target._asdict(), b""))
+    return target
+
+
+def _load(code: bytes, target: Target) -> elf.LoadedElf | LoadedByLlvm:
+    if elf.can_load(code):
+        return elf.LoadedElf(code)
+    from minispice.compiler.backend import LoadedByLlvm
+
+    return LoadedByLlvm(code, target)
 
 
 class Library:
@@ -25,7 +49,7 @@ class Library:
 
     def __init__(self, entry: cache.Entry, target: Target) -> None:
         self.facts = entry.facts
-        self._code = backend.LoadedByLlvm(entry.code, target)
+        self._code = _load(entry.code, target)
 
     def address(self, function: str) -> int:
         return self._code.address(function)

@@ -13,7 +13,7 @@ from conftest import COMMAND, deck
 from pytest import approx
 
 import minispice
-from minispice.compiler import cache
+from minispice.compiler import cache, elf
 
 DECK = "t\nV1 a 0 0.5\nB1 b 0 V=exp(v(a))\n.op\n.meas op b param v(b)"
 # A kernel alone, which compiles in a second.
@@ -60,6 +60,7 @@ def test_two_cold_processes_at_once_and_then_a_warm_one(tmp_path):
     assert not any(
         word in warm.stderr for word in ("compiling", "sympy", "numba", "scipy", "matplotlib", "numpy.ma\n")
     )
+    assert ("llvmlite.binding" in warm.stderr) == (not elf.IS_NATIVE)
 
 
 @pytest.mark.parametrize(
@@ -86,8 +87,8 @@ def test_a_damaged_entry_is_a_miss(damage, tmp_path, monkeypatch):
 def test_damaged_code_is_compiled_again(tmp_path):
     assert "compiling" in run_kernel(tmp_path)
     assert "compiling" not in run_kernel(tmp_path)
-    (path,) = tmp_path.iterdir()
-    path.write_bytes(path.read_bytes()[:-500] + bytes(500))
+    for path in tmp_path.iterdir():
+        path.write_bytes(path.read_bytes()[:-500] + bytes(500))
     assert "compiling" in run_kernel(tmp_path)
 
 
