@@ -10,6 +10,9 @@ _PIVOT_THRESHOLD = 1e-3  # SPICE's pivrel: a pivot may be this small beside its 
 # The ordering for symmetric patterns needs nearly all of the diagonal, and is slow with a dense row or
 # column: one of more than so many times the root of the size, as COLAMD defines it.
 _FULL_DIAGONAL, _DENSE_LINE = 0.95, 10
+# The columns that SuperLU updates together. Its default of 20 suits denser factors than a circuit has.
+# With 8, a flat mesh is factored in two thirds of the time, and a mesh in three dimensions is no slower.
+_PANEL_SIZE = 8
 
 
 class ScaledLu:
@@ -36,9 +39,8 @@ class ScaledLu:
             np.count_nonzero(values[rows == columns]) > _FULL_DIAGONAL * size and not has_dense_lines
         )
         ordering = "MMD_AT_PLUS_A" if symmetric else "COLAMD"
-        self._lu = splu(
-            transpose, ordering, _PIVOT_THRESHOLD, options={"SymmetricMode": symmetric, "Equil": False}
-        )
+        options = {"SymmetricMode": symmetric, "Equil": False}
+        self._lu = splu(transpose, ordering, _PIVOT_THRESHOLD, panel_size=_PANEL_SIZE, options=options)
 
     @property
     def order(self) -> tuple[np.ndarray, np.ndarray]:
