@@ -60,10 +60,33 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
 
 @extending.intrinsic
 def load(typing_context: Any, array: Any, start: Any) -> Any:
+    """From an array of doubles, or of integers, which it converts."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if array.dtype == types.int32:
+            integers = ir.VectorType(_INDEX, LANES)
+            address = builder.bitcast(builder.gep(values[0], [values[1]]), integers.as_pointer())
+            return builder.sitofp(builder.load(address, align=4), _VECTOR)
         return builder.load(_address(builder, *values), align=8)
 
     return _lanes(array, types.int64), emit
+
+
+@extending.intrinsic
+def gather(typing_context: Any, array: Any, places: Any, start: Any) -> Any:
+    """array[places[start]], array[places[start + 1]] and so on.
+
+    They are loaded one by one, since many CPUs are slower with their own gather instruction.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, first_place = _VECTOR(None), builder.gep(values[1], [values[2]])
+        for lane in map(_INDEX, range(LANES)):
+            place = builder.load(builder.gep(first_place, [lane]))
+            vector = builder.insert_element(vector, builder.load(builder.gep(values[0], [place])), lane)
+        return vector
+
+    return _lanes(array, places, types.int64), emit
 
 
 @extending.intrinsic

@@ -25,6 +25,7 @@ from minispice.compiler.target import Target
 Function = TypeVar("Function", bound=Callable[..., Any])
 _WORD = ir.IntType(64)
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OUT_OF_LINE: set[str] = set()  # by their names in LLVM
 
 
 class _StructType(types.Type):
@@ -131,6 +132,13 @@ def compiled(function: Function) -> Function:
         numba.config.LOOP_VECTORIZE, numba.config.OPT = before
 
 
+def out_of_line(function: Function) -> Function:
+    """Keep a `@compiled` function from being inlined, so that its caller stays short enough to be."""
+    (result,) = function.overloads.values()  # type: ignore[attr-defined]
+    _OUT_OF_LINE.add(result.fndesc.mangled_name)
+    return function
+
+
 def _c_type(kind: Any) -> str:
     if kind == types.int64 or isinstance(kind, types.IntEnumMember):
         return "i64"
@@ -165,5 +173,7 @@ def link(functions: Sequence[Any], target: Target) -> cache.Entry:
         for value in part.functions:
             if not value.is_declaration and value.name != function.__name__:
                 value.linkage = "weak_odr"  # so that entry points share one copy of what they both call
+            if value.name in _OUT_OF_LINE:
+                value.add_function_attribute("noinline")
         whole.link_in(part)
     return cache.Entry({}, backend.object_code(str(whole), [f.__name__ for f in functions], target))

@@ -21,6 +21,10 @@ from minispice.engine.network.terms import Kind
 
 _SIGNS = np.array([1, -1], np.int8)
 _DERIVATIVE_COLUMNS = 5  # of a stamp: output, plus, minus, a, b
+# The share of the targets that a layer must have a contribution for. A place in a layer costs half as much as
+# a single contribution does.
+_LEAST_LAYER_FILL = 0.5
+_SHORTEST_LAYER = 32  # contributions; fewer than four blocks do not repay the start of a vector loop
 
 
 class Contributions(NamedTuple):
@@ -33,14 +37,39 @@ class Contributions(NamedTuple):
     def where(self, chosen: np.ndarray) -> Contributions:
         return Contributions(self.target[chosen], self.source[chosen], self.sign[chosen])
 
-    def scatter(self) -> Scatter:
-        is_negative = self.sign < 0
-        order = np.argsort(is_negative, kind="stable")
+    def _layers(self, targets: int) -> tuple[list[np.ndarray], np.ndarray]:
+        """The numbers of the contributions in each layer, and of those that are left single.
+
+        Each target takes its positive contributions first, so layers do not change how its sum rounds.
+        """
+        least = max(_LEAST_LAYER_FILL * targets, _SHORTEST_LAYER)
+        layers, single = [], np.argsort(self.sign < 0, kind="stable")
+        while np.count_nonzero(np.bincount(self.target[single])) >= least:
+            first = np.full(targets, len(single))  # of each target's contributions among `single`
+            np.minimum.at(first, self.target[single], np.arange(len(single)))
+            first = first[first < len(single)]
+            layers.append(single[first])
+            single = np.delete(single, first)
+        return layers, single
+
+    def scatter(self, targets: int, zero_output: int) -> Scatter:
+        layers, single = self._layers(targets)
+        layer_source = np.full((len(layers), targets), zero_output, np.int32)
+        layer_sign = np.ones_like(layer_source)
+        for k, layer in enumerate(map(self.where, layers)):
+            layer_source[k, layer.target], layer_sign[k, layer.target] = layer.source, layer.sign
+        order = np.concatenate([*layers, single])
         return Scatter(
-            added=len(order) - is_negative.sum(),
             count=len(order),
             target=self.target[order],
             source=self.source[order],
+            first_added=len(order) - len(single),
+            first_subtracted=len(order) - np.count_nonzero(self.sign[single] < 0),
+            end_target=targets,
+            layers=len(layers),
+            layer_length=targets,
+            layer_source=layer_source,
+            layer_sign=layer_sign,
         )
 
 
@@ -89,7 +118,7 @@ class Layout:
         self.first_source = len(g) + len(c)
         ends = np.array([(s.plus, s.minus) for s in net.sources], np.int32).reshape(-1, 2)
         parts = [Stamps(np.concatenate([g[:, :3], _numbered(ends, self.first_source)]), c[:, :3], g, c)]
-        self.batch_starts = [padded(self.first_source + len(ends))]  # in out; the last is its length
+        self.batch_starts = [padded(self.first_source + len(ends))]  # in out, and where the last one ends
         paths = [g]
         for batch in net.batches:
             parts.append(batch.stamps())
@@ -98,6 +127,7 @@ class Layout:
             self.batch_starts.append(padded(self.batch_starts[-1] + batch.outputs))
             if batch.conducts:
                 paths.append(parts[-1].conductances)
+        self.zero_output = self.batch_starts[-1]  # nothing writes it
         stamps = Stamps(*map(np.concatenate, zip(*parts, strict=True)))
         self.dc_paths = np.concatenate(paths)[:, 1:]
         self.derivatives = stamps.conductances[:, 1:], stamps.capacitances[:, 1:]
@@ -151,10 +181,10 @@ class Layout:
             end_entry=len(keys),
             end_c_entry=len(c_keys),
             end_term=len(terms),
-            currents=currents.scatter(),
-            charges=charges.scatter(),
-            conductances=g.where(~g_is_linear).scatter(),
-            capacitances=c.where(~c_is_linear).scatter(),
+            currents=currents.scatter(padded(n), self.zero_output),
+            charges=charges.scatter(padded(n), self.zero_output),
+            conductances=g.where(~g_is_linear).scatter(len(keys), self.zero_output),
+            capacitances=c.where(~c_is_linear).scatter(len(c_keys), self.zero_output),
         )
         e.holds.set(unknown=[], value=[])
 

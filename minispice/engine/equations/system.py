@@ -52,7 +52,7 @@ def _equations(layout: Layout) -> Equations:
     e.homotopy.anchor, e.newton.stride, e.newton.allowance = aligned_vectors(e.padded, 3)
     values.matrix, values.fixed_conductance = aligned_vectors(padded(e.pattern.entries + 1), 2)
     values.capacitance, values.fixed_capacitance = aligned_vectors(padded(e.pattern.c_entries), 2)
-    values.out, e.signals = aligned(layout.batch_starts[-1]), np.zeros(len(ModelSignal), np.int64)
+    values.out, e.signals = aligned(layout.zero_output + 1), np.zeros(len(ModelSignal), np.int64)
     return e
 
 

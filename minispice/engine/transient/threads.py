@@ -35,8 +35,11 @@ def cores() -> int:
 
 def _within(plan: Scatter, first: int, end: int) -> Scatter:
     kept = np.flatnonzero((plan.target >= first) & (plan.target < end))
-    return Scatter(
-        added=np.searchsorted(kept, plan.added),
+    return plan.copy(
+        first_target=first,
+        end_target=end,
+        first_added=np.searchsorted(kept, plan.first_added),
+        first_subtracted=np.searchsorted(kept, plan.first_subtracted),
         count=len(kept),
         target=plan.target[kept],
         source=plan.source[kept],

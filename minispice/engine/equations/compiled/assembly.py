@@ -1,9 +1,10 @@
 """From x to the residual and the Jacobian G + alpha C."""
 
-from minispice.compiler.loops.lanes import load, store
-from minispice.compiler.loops.native import call, compiled
+from minispice.compiler.loops.lanes import gather, load, store
+from minispice.compiler.loops.native import call, compiled, out_of_line
 from minispice.compiler.structs import LANES, Floats
 from minispice.engine.compiled.barrier import barrier
+from minispice.engine.compiled.blocks import end_of_blocks
 from minispice.engine.compiled.records import Status
 from minispice.engine.equations.compiled.records import BATCH_COLUMNS, Equations, Samples, Scatter
 
@@ -24,18 +25,33 @@ def evaluate(e: Equations) -> None:
     barrier(e.share.threads)
 
 
+@out_of_line
+@compiled
+def add_layers(plan: Scatter, out: Floats, vector: Floats, first: int, end: int) -> None:
+    source, sign, length = plan.layer_source, plan.layer_sign, plan.layer_length
+    whole = end_of_blocks(first, end)
+    for layer in range(plan.layers):
+        start = layer * length
+        for i in range(first, whole, LANES):
+            store(vector, i, load(vector, i) + load(sign, start + i) * gather(out, source, start + i))
+        for i in range(whole, end):
+            vector[i] += sign[start + i] * out[source[start + i]]
+
+
 @compiled
 def scatter(plan: Scatter, out: Floats, vector: Floats) -> None:
+    if plan.layers:
+        add_layers(plan, out, vector, plan.first_target, plan.end_target)
     target, source = plan.target, plan.source
-    for k in range(plan.added):
+    for k in range(plan.first_added, plan.first_subtracted):
         vector[target[k]] += out[source[k]]
-    for k in range(plan.added, plan.count):
+    for k in range(plan.first_subtracted, plan.count):
         vector[target[k]] -= out[source[k]]
 
 
 @compiled
 def copy(source: Floats, target: Floats, first: int, end: int) -> None:
-    whole = end - ((end - first) & (LANES - 1))
+    whole = end_of_blocks(first, end)
     for i in range(first, whole, LANES):
         store(target, i, load(source, i))
     for i in range(whole, end):

@@ -28,7 +28,7 @@ class MatrixPattern(Embedded):
 class EquationValues(Embedded):
     """What evaluating the circuit at x gives."""
 
-    out: Floats  # every branch's current, charge and derivatives: linear terms, sources, then each batch
+    out: Floats  # every branch's current, charge and derivatives: linear terms, sources, each batch, a zero
     f: Floats  # the sum of the currents in each equation
     q: Floats  # the sum of its charges
     residual: Floats  # see `Equations`; a solve uses it up
@@ -39,12 +39,24 @@ class EquationValues(Embedded):
 
 
 class Scatter(Embedded):
-    """Adds outputs up: vector[target[k]] += out[source[k]], or -=."""
+    """Adds outputs up: vector[target[k]] += out[source[k]], or -=.
 
-    added: int  # the first so many are added, and the rest subtracted
+    Layer j holds the j-th contribution to every target, and is summed a block at a time. The contributions
+    that are too few to fill a layer follow singly. This is the hybrid format of N. Bell and M. Garland,
+    "Implementing sparse matrix-vector multiplication on throughput-oriented processors", SC '09 (2009).
+    """
+
     count: int
     target: Ints
     source: Ints
+    first_added: int  # the contributions before this one are also in the layers, and are summed there
+    first_subtracted: int
+    first_target: int  # the part of each layer that is summed
+    end_target: int
+    layers: int
+    layer_length: int
+    layer_source: Ints  # as [layer][target]; a target with fewer contributions reads the zero that ends `out`
+    layer_sign: Ints  # likewise: 1 or -1
 
 
 class LinearTerms(Embedded):

@@ -9,9 +9,11 @@ Trans. Math. Software 37 (2010). The pivots of a small matrix follow H. M. Marko
 255 (1957), with a threshold on their size.
 """
 
+from minispice.compiler.loops.lanes import gather, larger, largest, load, magnitude, spread, store, total
 from minispice.compiler.loops.native import call, compiled
-from minispice.compiler.structs import Floats
+from minispice.compiler.structs import LANES, Floats, Ints
 from minispice.engine.compiled.barrier import all_reduce_max, barrier
+from minispice.engine.compiled.blocks import end_of_blocks
 from minispice.engine.compiled.records import Status, Threads
 from minispice.engine.linear.compiled.records import (
     Factors,
@@ -108,27 +110,63 @@ def find_fill(p: SymbolicFactors) -> Status:
 
 
 @compiled
+def take_entries(lu: LuPlan, matrix: Floats, first: int, end: int) -> None:
+    entries, origin, whole = lu.entries, lu.origin, end_of_blocks(first, end)
+    for k in range(first, whole, LANES):
+        store(entries, k, gather(matrix, origin, k))
+    for k in range(whole, end):
+        entries[k] = matrix[origin[k]]
+
+
+@compiled
+def invert_pivots(entries: Floats, first: int, end: int) -> float:
+    """Return the sum of the reciprocals."""
+    whole, reciprocals = end_of_blocks(first, end), 0.0
+    if whole > first:
+        sums = spread(0.0)
+        for k in range(first, whole, LANES):
+            store(entries, k, 1.0 / load(entries, k))
+            sums = sums + load(entries, k)
+        reciprocals = total(sums)
+    for k in range(whole, end):
+        entries[k] = 1.0 / entries[k]
+        reciprocals += entries[k]
+    return reciprocals
+
+
+@compiled
+def divide_by_pivots(entries: Floats, pivot_of: Ints, first: int, end: int, growth: float) -> float:
+    """Return the largest magnitude among the results, or `growth` if that is larger."""
+    whole = end_of_blocks(first, end)
+    if whole > first:
+        growths = spread(growth)
+        for k in range(first, whole, LANES):
+            store(entries, k, load(entries, k) * gather(entries, pivot_of, k))
+            growths = larger(magnitude(load(entries, k)), growths)
+        growth = largest(growths)
+    for k in range(whole, end):
+        entries[k] *= entries[pivot_of[k]]
+        growth = abs(entries[k]) if abs(entries[k]) > growth else growth
+    return growth
+
+
+@compiled
 def refactor(lu: LuPlan, matrix: Floats, threads: Threads) -> float:
     """Return the largest magnitude in U, which is huge if a pivot is zero."""
-    entries, origin, pivot_of, updates = lu.entries, lu.origin, lu.pivot_of, lu.updates
+    entries, pivot_of, updates = lu.entries, lu.pivot_of, lu.updates
     phases = lu.phase_starts
     pivot_start, upper_start = lu.level_starts.pivot, lu.level_starts.upper
     update_start = lu.level_starts.update
     first, end = threads.rank * lu.phases, (threads.rank + 1) * lu.phases
     for starts in (phases.pivot, phases.upper, phases.lower):
-        for k in range(starts[first], starts[end]):
-            entries[k] = matrix[origin[k]]
+        take_entries(lu, matrix, starts[first], starts[end])
     growth = reciprocals = 0.0
     for phase in range(first, end):
         if phase != first:
             barrier(threads)
         for level in range(phases.level[phase], phases.level[phase + 1]):
-            for k in range(pivot_start[level], pivot_start[level + 1]):
-                entries[k] = 1.0 / entries[k]
-                reciprocals += entries[k]
-            for k in range(upper_start[level], upper_start[level + 1]):
-                entries[k] *= entries[pivot_of[k]]
-                growth = abs(entries[k]) if abs(entries[k]) > growth else growth
+            reciprocals += invert_pivots(entries, pivot_start[level], pivot_start[level + 1])
+            growth = divide_by_pivots(entries, pivot_of, upper_start[level], upper_start[level + 1], growth)
             for k in range(update_start[level], update_start[level + 1], 3):
                 entries[updates[k]] -= entries[updates[k + 1]] * entries[updates[k + 2]]
     zero_unless_singular = reciprocals - reciprocals  # NaN if one of them is infinite
