@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import io
 import json
 import subprocess
@@ -45,14 +46,14 @@ Cr r 0 1f
 """
 
 
-def _unpack_release(folder: Path) -> Path:
-    """Return a folder in which `python -m minispice` runs the release."""
+def unpack(commit: str, folder: Path) -> Path:
+    """Return the folder, in which `python -m minispice` then runs that commit."""
     archive = subprocess.run(
-        ["git", "archive", RELEASE, "minispice"], cwd=ROOT, capture_output=True, check=True
+        ["git", "archive", commit, "minispice"], cwd=ROOT, capture_output=True, check=True
     )
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder / RELEASE, filter="data")
-    return folder / RELEASE
+        files.extractall(folder, filter="data")
+    return folder
 
 
 def _rates(done: Timed) -> np.ndarray:
@@ -64,7 +65,8 @@ def _rates(done: Timed) -> np.ndarray:
 def short_samples(folder: Path, repeats: int) -> list[tuple[str, str]]:
     deck = folder / "neuron.cir"
     deck.write_text(AXON_HILLOCK)
-    homes = folder, _unpack_release(folder)
+    homes = folder, unpack(RELEASE, folder / RELEASE)
+    compileall.compile_dir(homes[1], quiet=1)  # as pip does when it installs, and as ours is
     for home in homes:  # to fill the compile cache
         timed([*MINISPICE, "run", deck, "--sample", 0], home)
     rounds = [
