@@ -6,6 +6,7 @@ One shift resolves only those within some decades of it, so a ladder of shifts c
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -65,19 +66,21 @@ def arnoldi(
     """
     basis = np.zeros((steps + 1, size), type(shift))
     hessenberg = np.zeros((steps + 1, steps), type(shift))
-    vector = np.random.default_rng(0).standard_normal(size).astype(type(shift))
+    vector, largest = np.random.default_rng(0).standard_normal(size).astype(type(shift)), 0.0
     for _ in range(2):  # these remove the infinite eigenvalues' share
         vector = operator(vector)
     basis[0] = vector / np.linalg.norm(vector)
     for k in range(steps):
-        vector = operator(basis[k])
+        vector, known, column = operator(basis[k]), basis[: k + 1], hessenberg[: k + 1, k]
         for _ in range(2):  # Gram-Schmidt twice keeps the basis orthogonal
-            parts = (basis[: k + 1] @ vector.conj()).conj()
-            vector, hessenberg[: k + 1, k] = vector - parts @ basis[: k + 1], hessenberg[: k + 1, k] + parts
-        hessenberg[k + 1, k] = np.linalg.norm(vector)
-        if not abs(hessenberg[k + 1, k]) >= _BREAKDOWN * np.abs(hessenberg).max():
+            parts = known.dot(vector.conj()).conj()
+            vector = vector - parts.dot(known)
+            column += parts
+        hessenberg[k + 1, k] = length = math.sqrt(np.vdot(vector, vector).real)
+        largest = max(largest, length, *map(abs, column.tolist()))
+        if not length >= _BREAKDOWN * largest:
             break
-        basis[k + 1] = vector / hessenberg[k + 1, k]
+        basis[k + 1] = vector / length
     mu, vectors = np.linalg.eig(hessenberg[: k + 1, : k + 1])
     near = np.abs(mu * shift) > 1 / _ARNOLDI_BAND
     return shift - 1 / mu[near], np.abs(hessenberg[k + 1, k] * vectors[-1, near] / mu[near])

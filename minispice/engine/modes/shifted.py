@@ -39,7 +39,9 @@ class ShiftedInverse:
         # With each unknown scaled by the root of its capacitance, a vector's length is its energy. In that
         # norm no estimate of a passive circuit's modes can stray to the right of the imaginary axis.
         self._scale = np.sqrt(np.bincount(self._columns, np.abs(pencil.c[charged])))
-        self._rows, self._charges = pencil.rows[charged], pencil.c[charged] / self._scale[self._columns]
+        self._charges = pencil.c[charged] / self._scale[self._columns]
+        # NumPy would convert 32-bit indices anew at each use.
+        self._rows, self.states = pencil.rows[charged].astype(np.intp), self.states.astype(np.intp)
         return self._pivoting.run("factor_system", self._linear) == Status.DONE
 
     def __call__(self, vector: Floats) -> Floats:
