@@ -6,6 +6,7 @@ the sources, then each batch. Scatter tables say into which equations and matrix
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ _DERIVATIVE_COLUMNS = 5  # of a stamp: output, plus, minus, a, b
 # a single contribution does.
 _LEAST_LAYER_FILL = 0.5
 _SHORTEST_LAYER = 32  # contributions; fewer than four blocks do not repay the start of a vector loop
+# Each layer reads through all the outputs. Beyond 2 MB of them, which fill a core's cache, that is slower.
+_MOST_LAYERED_OUTPUTS = 2**18
 
 
 class Contributions(NamedTuple):
@@ -37,12 +40,11 @@ class Contributions(NamedTuple):
     def where(self, chosen: np.ndarray) -> Contributions:
         return Contributions(self.target[chosen], self.source[chosen], self.sign[chosen])
 
-    def _layers(self, targets: int) -> tuple[list[np.ndarray], np.ndarray]:
-        """The numbers of the contributions in each layer, and of those that are left single.
+    def _layers(self, targets: int, least: float) -> tuple[list[np.ndarray], np.ndarray]:
+        """The numbers of the contributions in each layer of at least `least`, and of those left single.
 
         Each target takes its positive contributions first, so layers do not change how its sum rounds.
         """
-        least = max(_LEAST_LAYER_FILL * targets, _SHORTEST_LAYER)
         layers, single = [], np.argsort(self.sign < 0, kind="stable")
         while np.count_nonzero(np.bincount(self.target[single])) >= least:
             first = np.full(targets, len(single))  # of each target's contributions among `single`
@@ -53,7 +55,8 @@ class Contributions(NamedTuple):
         return layers, single
 
     def scatter(self, targets: int, zero_output: int) -> Scatter:
-        layers, single = self._layers(targets)
+        least = max(_LEAST_LAYER_FILL * targets, _SHORTEST_LAYER)
+        layers, single = self._layers(targets, least if zero_output <= _MOST_LAYERED_OUTPUTS else math.inf)
         layer_source = np.full((len(layers), targets), zero_output, np.int32)
         layer_sign = np.ones_like(layer_source)
         for k, layer in enumerate(map(self.where, layers)):
