@@ -1,6 +1,6 @@
 """Loading our own object files on x86-64 Linux, without LLVM.
 
-Importing LLVM takes an eighth of a short run and a third of its memory, and a warm run needs it only to load
+Importing LLVM takes an eighth of a short run and half of its memory, and a warm run needs it only to load
 what it once compiled. Our object files ask little of a loader: code and constants, and calls into the C
 library. A file that asks for more is left to LLVM.
 
